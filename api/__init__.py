@@ -1,0 +1,1 @@
+"""Statistics of finite element models made of parts with uncertain materials."""

@@ -1,0 +1,1 @@
+"""PCPG, sweeps, rank and degree growth, stopping."""

@@ -1,0 +1,1 @@
+"""What crosses between subdomains: gluing, scaling, the coarse space and the messages."""

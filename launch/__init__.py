@@ -1,0 +1,1 @@
+"""Command line, process start-up, signals, SLURM, scaling studies and verification runs."""

@@ -1,0 +1,1 @@
+"""What the user describes: case file, expressions, mesh, partition."""
