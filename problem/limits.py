@@ -1,0 +1,13 @@
+"""The sizes above which a case is refused before any memory is taken. docs/case-file.md lists them."""
+
+CASE_BYTES = 10_000_000
+EXPRESSION_LENGTH = 10_000
+EXPRESSION_DEPTH = 100
+NODES = 20_000_000
+CELLS = 40_000_000
+GRID_POINTS = 10 * NODES  # of the grid that encloses all boxes
+SUBDOMAINS = 16_384
+TERMS = 200  # inputs of one random field
+DEGREE = 20
+BASIS = 20_000  # chaos polynomials of one region at a fixed degree
+RANK = 5_000

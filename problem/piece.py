@@ -1,0 +1,30 @@
+"""The share of the mesh that one subdomain owns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """A subdomain's (or a whole region's) cells, supports and loaded facets, in local node numbers.
+
+    `facets` maps the number of each boundary that loads this piece to its facets by type. Their normals point
+    outward: to the right of a line's direction, or by the right-hand rule.
+    """
+
+    index: int
+    region: int
+    nodes: np.ndarray  # (n,) global numbers, sorted
+    node_ids: np.ndarray  # (n,) the user's numbers
+    points: np.ndarray  # (n, dim)
+    cells: dict[str, np.ndarray]
+    shared: np.ndarray  # (n,) whether the node is in another subdomain too
+    fixed: np.ndarray  # (n, components)
+    values: np.ndarray  # (n, components), zero where not fixed
+    facets: dict[int, dict[str, np.ndarray]]
+    size: float  # the mesh size that expressions take, the same for all pieces
+
+    @property
+    def components(self) -> int:
+        return self.fixed.shape[1]
