@@ -1,0 +1,79 @@
+"""The natural coarse space of FETI: the subdomains' rigid modes."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy import linalg, sparse
+
+from sepfeti.interface.gluing import Gluing
+from sepfeti.interface.messages import Border
+
+DENSE_LIMIT = 2000  # up to here a dense inverse is the faster way to serve hundreds of right-hand sides
+
+
+def inverse(matrix: sparse.sparray) -> Callable[[np.ndarray], np.ndarray]:
+    """A solver for a sparse, positive definite coarse matrix and many right-hand sides."""
+    if not matrix.shape[0]:
+        return np.copy
+    if matrix.shape[0] <= DENSE_LIMIT:
+        lower, _ = linalg.lapack.dpotri(linalg.cholesky(matrix.toarray(), lower=True), lower=True)
+        return (lower + np.tril(lower, -1).T).__matmul__
+    from scipy.sparse.linalg import splu
+
+    options = {"SymmetricMode": True}
+    return splu(sparse.csc_array(matrix), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).solve
+
+
+def stacked_kernels(borders: Sequence[Border]) -> sparse.csr_array:
+    """R: the rigid modes on the interface, block diagonal."""
+    return sparse.csr_array(sparse.block_diag([sparse.coo_array(border.kernel) for border in borders]))
+
+
+def loose_subdomains(gluing: Gluing, borders: Sequence[Border]) -> np.ndarray:
+    """The subdomains that can move together without strain: those in a null vector of G = B R."""
+    jumps = gluing.jump @ stacked_kernels(borders)
+    count = jumps.shape[1]
+    if not count:
+        return np.zeros(0, dtype=int)
+    solve = inverse(jumps.T @ jumps + 1e-13 * sparse.eye_array(count))
+    motion = np.random.default_rng(0).standard_normal(count)
+    for _ in range(8):
+        motion = solve(motion)
+        motion /= np.linalg.norm(motion)
+    if np.linalg.norm(jumps @ motion) > 1e-8:
+        return np.zeros(0, dtype=int)
+    owners = np.repeat(np.arange(len(borders)), [border.kernel.shape[1] for border in borders])
+    return np.unique(owners[np.abs(motion) > 1e-5])
+
+
+class CoarseSpace:
+    """G = B R and the projector P = I - Q G (G' Q G)^-1 G'.
+
+    Q is the scaled diagonal of the stiffness, or the identity (the paper's choice) when `weighted` is false.
+    """
+
+    def __init__(self, gluing: Gluing, borders: Sequence[Border], weighted: bool) -> None:
+        self.kernels = stacked_kernels(borders)
+        jumps = weighted_jumps = gluing.jump @ self.kernels
+        if weighted:
+            scaled = gluing.scaled_jump
+            weighted_jumps = scaled @ sparse.diags_array(gluing.stiffness) @ (scaled.T @ jumps)
+        self._jumps, self._jumps_transposed = sparse.csr_array(jumps), sparse.csr_array(jumps.T)
+        self._weighted, self._weighted_transposed = sparse.csr_array(weighted_jumps), sparse.csr_array(weighted_jumps.T)
+        self._solve = inverse(jumps.T @ weighted_jumps)
+
+    def balance(self, forces: np.ndarray) -> np.ndarray:
+        """Multipliers that put every floating subdomain in equilibrium with the stacked `forces`."""
+        return self._weighted @ self._solve(self.kernels.T @ forces)
+
+    def project(self, multipliers: np.ndarray) -> np.ndarray:
+        """P: leave only self-equilibrated multipliers."""
+        return multipliers - self._weighted @ self._solve(self._jumps_transposed @ multipliers)
+
+    def project_jumps(self, jumps: np.ndarray) -> np.ndarray:
+        """P': leave only the jumps that no rigid motion can close."""
+        return jumps - self._jumps @ self._solve(self._weighted_transposed @ jumps)
+
+    def closing_motion(self, jumps: np.ndarray) -> np.ndarray:
+        """R alpha: the stacked rigid motions that best close the `jumps`."""
+        return -(self.kernels @ self._solve(self._weighted_transposed @ jumps))

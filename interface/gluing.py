@@ -1,0 +1,45 @@
+"""The gluing matrix B and its stiffness scaling."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from sepfeti.interface.messages import Border
+
+
+class Gluing:
+    """Ties the subdomains' copies of the interface unknowns together.
+
+    A *stacked* array has every subdomain's interface rows, one subdomain after another; an *assembled* one has each
+    interface unknown once. Every pair of copies gets a multiplier, so cross points need no special care.
+    """
+
+    def __init__(self, borders: Sequence[Border]) -> None:
+        self.offsets = np.cumsum([0, *(len(border.unknowns) for border in borders)])
+        unknowns, self.position = np.unique(np.concatenate([b.unknowns for b in borders]), return_inverse=True)
+        self.size, copies = len(unknowns), len(self.position)
+        self.subdomain = np.repeat(np.arange(len(borders)), np.diff(self.offsets))
+        self.stiffness = np.concatenate([border.stiffness for border in borders])
+        self.assembly = sparse.csr_array((np.ones(copies), (self.position, np.arange(copies))), (self.size, copies))
+        self.share = self.stiffness / (self.assembly @ self.stiffness)[self.position]
+
+        pairs = sparse.triu(self.assembly.T @ self.assembly, k=1).tocoo()
+        first, second = pairs.row, pairs.col
+        pattern = (np.tile(np.arange(len(first)), 2), np.concatenate([first, second]))
+        shape = (len(first), copies)
+        self.jump = sparse.csr_array((np.repeat([1.0, -1.0], len(first)), pattern), shape)  # B
+        # B_D: the softer side takes most of the correction, which keeps PCPG indifferent to coefficient jumps.
+        self.scaled_jump = sparse.csr_array((np.concatenate([self.share[second], -self.share[first]]), pattern), shape)
+
+    def split(self, stacked: np.ndarray) -> list[tuple[np.ndarray]]:
+        """Each subdomain's rows, as the arguments of a call."""
+        return [(stacked[start:stop],) for start, stop in zip(self.offsets[:-1], self.offsets[1:])]
+
+    def average(self, stacked: np.ndarray) -> np.ndarray:
+        """The stiffness-weighted mean of the copies, assembled."""
+        return self.assembly @ (self.share[:, None] * stacked)
+
+    def distribute(self, forces: np.ndarray) -> np.ndarray:
+        """The same total forces, shared among the copies by stiffness. Stacked in and out."""
+        return self.share[:, None] * (self.assembly @ forces)[self.position]

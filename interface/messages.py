@@ -1,0 +1,65 @@
+"""What the coordinator and the subdomains tell each other. r is the rank, b a subdomain's interface unknowns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Border:
+    """A subdomain as its neighbours see it."""
+
+    unknowns: np.ndarray  # (b,) global numbers, sorted
+    stiffness: np.ndarray  # (b,) the mean stiffness's diagonal there
+    kernel: np.ndarray  # (b, k) the rigid modes there
+
+
+@dataclass(frozen=True)
+class Moments:
+    """The expectations of one region's factors phi."""
+
+    gram: np.ndarray  # G_g = E[phi phi'], (r, r)
+    mean: np.ndarray  # m_g = E[phi], (r,)
+
+
+@dataclass(frozen=True)
+class Energies:
+    """One region's share of the energy, before the other regions' factors multiply it."""
+
+    stiffness: np.ndarray  # S_g = sum_j A_gj o T_gj, (r, r)
+    work: np.ndarray  # b_g = E[phi o U' f], (r,)
+
+
+@dataclass(frozen=True)
+class Products:
+    """The expectations that weigh a region's blocks; the first of each is for the mean block."""
+
+    stiffness: np.ndarray  # T_gj = E[c_j phi phi'], (1 + J, r, r)
+    load: np.ndarray  # E[l_k phi], (1 + L, r)
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Stiffness blocks and loads, projected on some vectors U; the first of each is the mean."""
+
+    stiffness: np.ndarray  # U' K_j U, (1 + J, m, m)
+    load: np.ndarray  # U' f_k, (1 + L, m)
+
+    def __add__(self, other: "Blocks") -> "Blocks":
+        return Blocks(self.stiffness + other.stiffness, self.load + other.load)
+
+
+@dataclass(frozen=True)
+class ErrorSums:
+    """Squared Euclidean norms over a subdomain's unknowns, from sampled errors; they add up over the body."""
+
+    mean: float
+    std: float
+    mean_error: float
+    std_error: float
+    mean_noise: float  # the sampling variance in `mean_error`
+    std_noise: float
+    energy_error: float  # not squared: E[e' K e] / 2
+
+    def __add__(self, other: "ErrorSums") -> "ErrorSums":
+        return ErrorSums(*(a + b for a, b in zip(vars(self).values(), vars(other).values())))

@@ -1,0 +1,141 @@
+"""The one module that talks MPI. Messages travel as buffers, in collectives."""
+
+import os
+import pickle
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+LONGEST_NAP = 0.004  # seconds
+
+
+def pack(message: Any) -> np.ndarray:
+    """A message as 8-byte words: a table of lengths, its structure, then each array's own bytes."""
+    arrays: list[pickle.PickleBuffer] = []
+    structure = pickle.dumps(message, protocol=5, buffer_callback=arrays.append)
+    parts = [np.frombuffer(part, dtype=np.uint8) for part in (structure, *(array.raw() for array in arrays))]
+    lengths = [len(part) for part in parts]
+    starts = _starts(lengths)
+    words = np.zeros(starts[-1] // 8, dtype=np.int64)
+    words[: len(parts) + 1] = [len(parts), *lengths]
+    content = words.view(np.uint8)
+    for start, part in zip(starts, parts):
+        content[start : start + len(part)] = part
+    return words
+
+
+def unpack(words: np.ndarray) -> Any:
+    """The inverse of `pack`. The arrays are views of `words`."""
+    lengths = words[1 : words[0] + 1].tolist()
+    content = words.view(np.uint8).data
+    structure, *arrays = (content[start : start + length] for start, length in zip(_starts(lengths), lengths))
+    return pickle.loads(structure, buffers=arrays)
+
+
+def _starts(lengths: list[int]) -> list[int]:
+    starts = [8 * (len(lengths) + 1)]
+    for length in lengths:
+        starts.append(starts[-1] + length + -length % 8)
+    return starts
+
+
+class Processes:
+    """The processes of a communicator, or a single one when there is none. Process 0 is the root of every exchange."""
+
+    def __init__(self, comm: Any = None) -> None:
+        self.comm = comm
+        self.index: int = 0 if comm is None else comm.Get_rank()
+        self.count: int = 1 if comm is None else comm.Get_size()
+        self.bytes_sent = self.bytes_received = 0
+        self.on_this_node = 1
+        self._patience = 0.0
+        if self.count > 1:
+            host = os.uname().nodename
+            cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
+            everyone = self.broadcast(self.gather((host, cores)))
+            neighbours = [allowed for name, allowed in everyone if name == host]
+            self.on_this_node = len(neighbours)
+            # Spinning answers fastest, but only while it takes the core from nobody.
+            self._patience = 0.02 if len(neighbours) <= len(set().union(*neighbours)) else 0.0
+
+    def scatter(self, messages: Sequence[Any] | None) -> Any:
+        """Give each process its entry of `messages`, which only process 0 needs to have."""
+        if self.index:
+            length = np.zeros(1, dtype=np.int64)
+            self._wait(self.comm.Iscatterv(None, length))
+            words = np.empty(length[0], dtype=np.int64)
+            self._wait(self.comm.Iscatterv(None, words))
+            self.bytes_received += words.nbytes
+            return unpack(words)
+        assert messages is not None
+        if self.count > 1:
+            packed = [np.zeros(0, dtype=np.int64), *map(pack, messages[1:])]
+            lengths = np.array([len(words) for words in packed], dtype=np.int64)
+            words = packed[1] if self.count == 2 else np.concatenate(packed)
+            own = np.zeros(1, dtype=np.int64)
+            self._wait(self.comm.Iscatterv([lengths, [1] * self.count], own))
+            self._wait(self.comm.Iscatterv([words, lengths.tolist()], own[:0]))
+            self.bytes_sent += words.nbytes
+        return messages[0]
+
+    def gather(self, message: Any) -> Any:
+        """Every process's message as a list on process 0; None elsewhere."""
+        if self.count == 1:
+            return [message]
+        words = pack(message) if self.index else np.zeros(0, dtype=np.int64)
+        length = np.array([len(words)], dtype=np.int64)
+        if self.index:
+            self._wait(self.comm.Igatherv(length, None))
+            self._wait(self.comm.Igatherv(words, None))
+            self.bytes_sent += words.nbytes
+            return None
+        lengths = np.zeros(self.count, dtype=np.int64)
+        self._wait(self.comm.Igatherv(length, [lengths, [1] * self.count]))
+        received = np.empty(lengths.sum(), dtype=np.int64)
+        self._wait(self.comm.Igatherv(words, [received, lengths.tolist()]))
+        self.bytes_received += received.nbytes
+        return [message, *map(unpack, np.split(received, np.cumsum(lengths)[:-1])[1:])]
+
+    def broadcast(self, message: Any) -> Any:
+        """Process 0's message, on every process."""
+        if self.count == 1:
+            return message
+        words = np.zeros(0, dtype=np.int64) if self.index else pack(message)
+        length = np.array([len(words)], dtype=np.int64)
+        self._wait(self.comm.Ibcast(length))
+        if self.index:
+            words = np.empty(length[0], dtype=np.int64)
+        self._wait(self.comm.Ibcast(words))
+        return unpack(words) if self.index else message
+
+    def abort(self, status: int) -> None:
+        """End every process at once."""
+        if self.count > 1:
+            self.comm.Abort(status)
+        raise SystemExit(status)
+
+    def _wait(self, request: Any) -> None:
+        """Wait without hogging a core: naps grow with the time waited, so they add a tenth to it at most."""
+        start = time.perf_counter()
+        while not request.Test():
+            waited = time.perf_counter() - start
+            if waited > self._patience + 2e-4:
+                time.sleep(min(waited / 10, LONGEST_NAP))
+            elif not self._patience:
+                os.sched_yield()
+
+
+def world() -> Processes:
+    """All processes of this job. The first call starts MPI."""
+    from mpi4py import MPI
+
+    return Processes(MPI.COMM_WORLD)
+
+
+def library_version() -> str:
+    """The first line of the MPI library's own description."""
+    from mpi4py import MPI
+
+    return " ".join(MPI.Get_library_version().strip("\0").splitlines()[0].split())
