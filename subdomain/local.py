@@ -1,0 +1,46 @@
+"""One subdomain's linear system, whether it came from a mesh or from the user's own matrices."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy import sparse
+
+
+class Stiffness(Protocol):
+    """K(xi) ~ mean + sum_j K_j c_j(xi), where c_j are the region's J stiffness terms."""
+
+    @property
+    def mean(self) -> sparse.csr_matrix:
+        """The exact expectation of K, (n, n), convection included."""
+
+    def project(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        """left' K_j right for every term: (n, a), (n, b) -> (J, a, b)."""
+
+    def apply(self, xi: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+        """(k, d), (n, k) -> (n, k), whose column i is the exact K(xi[i]) vectors[:, i]."""
+
+    def rows(self, rows: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+        """(K_j vectors)[rows] for every term: (b,), (n, m) -> (J, b, m). Cheap when b is small."""
+
+    def entries(self) -> np.ndarray:
+        """The K_j on the pattern of `mean`, (J, mean.nnz). For small meshes only."""
+
+    def matrix(self, xi: np.ndarray) -> sparse.csr_matrix:
+        """The exact K(xi) at one input, (d,) -> (n, n)."""
+
+
+@dataclass(frozen=True)
+class LocalProblem:
+    """K(xi) u = load + load_modes @ load_terms(xi) on n unknowns, the fixed ones included."""
+
+    dofs: np.ndarray  # (n,) global unknown numbers
+    shared: np.ndarray  # (n,) bool: in another subdomain too
+    fixed: np.ndarray  # (n,) bool
+    values: np.ndarray  # (n,) prescribed where fixed
+    coordinates: np.ndarray | None  # (n, dim) position of each unknown
+    kernel: np.ndarray  # (n, k) orthonormal null space of the free block, zero on fixed unknowns
+    near_kernel: np.ndarray | None  # (n, k0) every rigid mode, supports ignored
+    stiffness: Stiffness
+    load: np.ndarray  # (n,) mean
+    load_modes: np.ndarray  # (n, load terms)
