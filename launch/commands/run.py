@@ -1,0 +1,125 @@
+"""`sepfeti run`: solve a case and write the result."""
+
+import argparse
+import sys
+import time
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from sepfeti.launch import durations, job
+from sepfeti.launch.control import Control
+from sepfeti.launch.lock import Lock
+from sepfeti.launch.places import Places, try_writing
+from sepfeti.launch.progress import Progress
+from sepfeti.launch.summary import exit_status, summary
+from sepfeti.problem.errors import InputError
+
+if TYPE_CHECKING:
+    from sepfeti.problem.case import Case
+
+
+def add_case_arguments(parser: argparse.ArgumentParser) -> None:
+    """The arguments that `sepfeti slurm` passes on."""
+    parser.add_argument("case", type=Path, metavar="CASE", help="the case file")
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="OUT.h5", help="the result (default: the case's name with .h5, here)"
+    )
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="override a key of the case file, as in mesh.cells_per_unit=80; may be repeated",
+    )
+    parser.add_argument(
+        "--checkpoint-every",
+        type=durations.seconds,
+        default=600.0,
+        metavar="TIME",
+        help="time between checkpoints (default: 10m)",
+    )
+    parser.add_argument("--log", type=Path, metavar="FILE", help="append the iteration to FILE as JSON lines")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_case_arguments(parser)
+    parser.add_argument(
+        "--resume", action="store_true", help="carry on from the checkpoint, else from the result, else start afresh"
+    )
+    parser.add_argument(
+        "--time-limit",
+        type=durations.seconds,
+        metavar="TIME",
+        help="stop with a checkpoint before TIME has passed: seconds, or 30m, 1.5h, HH:MM:SS",
+    )
+    parser.add_argument("-q", "--quiet", action="store_true", help="print the closing summary only")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    started = time.monotonic()
+    places = Places.of(arguments.case, arguments.output)
+    control = Control(places.stop_request, arguments.checkpoint_every, arguments.time_limit)
+    progress = Progress(sys.stdout, arguments.quiet)
+    with ExitStack() as cleanup:
+        cleanup.enter_context(control.catching_signals())
+        cleanup.callback(progress.close)
+        processes = job.join()
+        from sepfeti.launch import driver
+
+        case, resume = job.on_first(processes, lambda: _prepare(arguments, places, progress, cleanup))
+        control.relays = processes.index > 0
+        record = driver.run(
+            case,
+            processes,
+            output=places.result,
+            checkpoint=places.checkpoint,
+            resume=resume,
+            control=control,
+            report=progress,
+            abort=True,
+        )
+        control.relays = False
+        status = exit_status(record)
+        if processes.index == 0:
+            if record.status != "checkpoint":
+                places.checkpoint.unlink(missing_ok=True)
+            outcome = {"status": record.status, "exit_status": status, "error_estimate": record.error_estimate}
+            progress.record("end", outcome)
+            for line in summary(record, places, control.reason, time.monotonic() - started):
+                progress.say(line)
+    return status
+
+
+def _prepare(
+    arguments: argparse.Namespace, places: Places, progress: Progress, cleanup: ExitStack
+) -> tuple["Case", Path | None]:
+    """On process 0: read the case, claim the output, and choose where to resume from."""
+    from sepfeti.problem.casefile import read_case
+
+    case = read_case(arguments.case, arguments.set)
+    inputs = [arguments.case, *([case.mesh.file] if case.mesh and case.mesh.file else [])]
+    for path in (places.result, places.checkpoint):
+        try_writing(path, inputs)
+    try:
+        cleanup.callback(Lock(places.lock, places.result).release)
+        if arguments.log:
+            if arguments.log.resolve() in {path.resolve() for path in (*inputs, places.result, places.checkpoint)}:
+                raise InputError(f"cannot log to {arguments.log}: it is an input or the output of this run")
+            progress.open_log(arguments.log)
+    except OSError as error:
+        raise InputError(f"cannot write {error.filename or places.result}: {error.strerror}") from None
+    _withdraw(places.stop_request)
+    cleanup.callback(_withdraw, places.stop_request)
+
+    resume = places.resume_point() if arguments.resume else None
+    if arguments.resume:
+        progress("note", {"text": f"resuming from {resume}" if resume else "nothing to resume from; starting afresh"})
+    elif places.checkpoint.exists():
+        progress("note", {"text": f"starting afresh; --resume would carry on from {places.checkpoint}"})
+    return case, resume
+
+
+def _withdraw(stop_request: Path) -> None:
+    with suppress(OSError):
+        stop_request.unlink()

@@ -1,0 +1,93 @@
+"""The processes of one command: joining them at the start, and ending all of them with one message."""
+
+import os
+import sys
+import time
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from sepfeti.launch.launcher import Launcher, find_launcher
+from sepfeti.problem.errors import InputError
+
+if TYPE_CHECKING:
+    from sepfeti.interface.processes import Processes
+
+Result = TypeVar("Result")
+
+PATIENCE = 3.0  # seconds that a failed process waits to learn whether the others failed too
+
+_joined: list[tuple["Processes", Any]] = []  # the world, and a communicator kept for ending the job
+
+
+def join() -> "Processes":
+    """The processes that were started together. MPI starts only if a launcher started several."""
+    from sepfeti.interface import processes
+
+    launcher = find_launcher()
+    if launcher is None:
+        return processes.Processes(None)
+    try:
+        world = processes.world()
+    except (ImportError, RuntimeError, OSError) as error:
+        raise InputError(
+            f"{launcher.name} started several processes, but no MPI library could be loaded "
+            f"({str(error).splitlines()[0]}). Load your site's MPI module, or run: pip install 'sepfeti[mpich]'"
+        ) from None
+    if world.count != (launcher.count or world.count) or world.count <= launcher.index:
+        raise InputError(_mismatch(launcher, world.count, processes.library_version()))
+    if world.comm is not None:
+        _joined.append((world, world.comm.Dup()))
+    return world
+
+
+def _mismatch(launcher: Launcher, count: int, library: str) -> str:
+    remedy = "Use the mpiexec that belongs to that library"
+    if launcher.name == "srun":
+        plugin = "pmix" if "Open MPI" in library else "pmi2"
+        remedy = f"Give srun the matching plugin, probably --mpi={plugin} (see srun --mpi=list), or use mpiexec"
+    return (
+        f"the launcher does not match the MPI library: {launcher.name} started {launcher.count or 'several'} "
+        f"processes, but {' '.join(library.splitlines()[0].split())} sees {count}. {remedy}. Nothing was written."
+    )
+
+
+def on_first(processes: "Processes", action: Callable[[], Result]) -> Result:
+    """Do something on process 0 alone; every process gets its result, or its InputError or OSError."""
+    outcome: Result | Exception | None = None
+    if processes.index == 0:
+        try:
+            outcome = action()
+        except (InputError, OSError) as error:
+            outcome = error
+    shared = processes.broadcast(outcome)
+    if isinstance(shared, Exception):
+        raise shared
+    return shared
+
+
+def fail(message: str, status: int) -> int:
+    """Print the message once, however many processes arrive here, and see that the whole job ends."""
+    if not _joined:
+        launcher = find_launcher()
+        if launcher is None or launcher.index == 0:
+            _complain(message)
+        elif launcher.impatient:
+            time.sleep(PATIENCE)  # or the launcher could kill process 0 before it has spoken
+        return status
+    world, ending = _joined[0]
+    everyone = ending.Ibarrier()
+    # Later processes wait longer, so that the first of several that failed ends the job before they speak.
+    deadline = time.monotonic() + PATIENCE + 2.0 * world.index / world.count
+    while not everyone.Test():
+        if time.monotonic() > deadline:
+            _complain(f"{message} (process {world.index} of {world.count})")
+            world.abort(status)
+            os._exit(status)
+        time.sleep(0.002)
+    if world.index == 0:
+        _complain(message)
+    return status
+
+
+def _complain(message: str) -> None:
+    print(f"sepfeti: {message}", file=sys.stderr, flush=True)

@@ -1,0 +1,7 @@
+"""The command's exit statuses."""
+
+DONE = 0
+FAILED = 1
+BAD_INPUT = 2
+NOT_CONVERGED = 3
+STOPPED = 75  # EX_TEMPFAIL: a checkpoint was written, and `--resume` carries on from it

@@ -1,0 +1,32 @@
+"""The closing lines of a run: the verdict first, then the quantities and where the result lies."""
+
+import math
+import shlex
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from sepfeti.launch import status
+from sepfeti.launch.places import Places
+
+if TYPE_CHECKING:
+    from sepfeti.solution.records import RunRecord
+
+
+def exit_status(run: "RunRecord") -> int:
+    return {"checkpoint": status.STOPPED, "not converged": status.NOT_CONVERGED}.get(run.status, status.DONE)
+
+
+def summary(run: "RunRecord", places: Places, stop_reason: str, seconds: float) -> Iterator[str]:
+    """The lines to print, each as soon as it is known."""
+    rank = f" at rank {run.history[-1]['rank']:.0f}" if run.history else ""
+    estimate = f"error estimate {run.error_estimate:.1e}" if math.isfinite(run.error_estimate) else "no estimate yet"
+    figures = f"{estimate}, tolerance {run.case.solver.tolerance:g}, {seconds:.1f} s"
+    if run.status == "checkpoint":
+        yield f"Stopped by {stop_reason}{rank}: {figures}."
+        yield f"The same command with --resume carries on from {places.checkpoint}"
+        return
+    verdict = {"converged": "Converged", "fixed rank": "Finished as asked", "not converged": "NOT CONVERGED"}
+    yield f"{verdict[run.status]}{rank}: {figures}."
+    if run.status != "converged" and run.message:
+        yield f"  {run.message}"
+    yield f"Wrote {places.result}. Next: sepfeti report {shlex.quote(str(places.result))}"

@@ -1,0 +1,33 @@
+"""How many BLAS threads a process uses."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from sepfeti.interface.processes import Processes
+
+VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+
+def set_defaults() -> None:
+    """Before NumPy loads, choose one thread unless the user chose a number."""
+    if not _user_chose():
+        os.environ.update(dict.fromkeys(VARIABLES, "1"))
+
+
+@contextmanager
+def shared_out(processes: "Processes") -> Iterator[None]:
+    """Limit the threads of libraries that are already loaded, unless the user chose a number."""
+    if _user_chose():
+        yield
+        return
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1):
+        yield
+
+
+def _user_chose() -> bool:
+    return any(os.environ.get(name) for name in VARIABLES)
