@@ -1,0 +1,93 @@
+"""Replacing a file only by a complete new one."""
+
+import errno
+import os
+import re
+import socket
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+# A writer on another host cannot be asked whether it lives, but a live one touches its file all the time.
+ABANDONED_SECONDS = 600
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield a temporary path beside `path`; once the block has filled it, sync it and rename it to `path`.
+
+    On any failure the temporary file is removed and an existing `path` stays as it was. An OSError comes
+    out with a message that is fit to show.
+    """
+    target = Path(os.path.realpath(path))
+    prefix = f".{target.name[:40]}."
+    temporary = target.with_name(f"{prefix}{_host()}.{os.getpid()}.{os.urandom(3).hex()}.tmp")
+    try:
+        if target.exists() and not target.is_file():
+            raise OSError(errno.EEXIST, "it exists and is not an ordinary file")
+        _clear_abandoned(target.parent, prefix)
+        yield temporary
+        _sync(temporary)
+        with suppress(OSError):
+            temporary.chmod(target.stat().st_mode)
+        os.replace(temporary, target)
+    except OSError as error:
+        raise _explained(error, path) from error
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
+    with suppress(OSError):  # Some network file systems cannot sync a folder.
+        _sync(target.parent)
+
+
+def _host() -> str:
+    return re.sub(r"[^A-Za-z0-9-]", "-", socket.gethostname())[:40]
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def _clear_abandoned(folder: Path, prefix: str) -> None:
+    """Remove the temporary files that killed writers left, since each may be as large as the result."""
+    pattern = re.compile(re.escape(prefix) + r"([A-Za-z0-9-]*)\.(\d{1,9})\.[0-9a-f]{6}\.tmp")
+    with suppress(OSError):
+        for name in os.listdir(folder):
+            if not (match := pattern.fullmatch(name)):
+                continue
+            with suppress(OSError):
+                if match[1] == _host():
+                    abandoned = not _is_alive(int(match[2]))
+                else:
+                    abandoned = time.time() - (folder / name).stat().st_mtime > ABANDONED_SECONDS
+                if abandoned:
+                    (folder / name).unlink()
+
+
+def _is_alive(process: int) -> bool:
+    try:
+        os.kill(process, 0)
+    except ProcessLookupError:
+        return False
+    except PermissionError:
+        pass
+    return True
+
+
+def _explained(error: OSError, path: str | os.PathLike[str]) -> OSError:
+    causes = {
+        errno.ENOSPC: "the disk is full",
+        errno.EDQUOT: "the disk quota is used up",
+        errno.EFBIG: "it would exceed the limit on the size of a file",
+        errno.ENOENT: "its folder does not exist",
+    }
+    cause = causes.get(error.errno or 0) or error.strerror or str(error)
+    kept = "; the existing file is unchanged" if os.path.isfile(path) else ""
+    explained = type(error)(f"cannot write {os.fspath(path)}: {cause}{kept}")
+    explained.errno = error.errno
+    return explained
