@@ -27,27 +27,41 @@ def join() -> "Processes":
     if launcher is None:
         return processes.Processes(None)
     try:
-        world = processes.world()
+        library = processes.library_version()
     except (ImportError, RuntimeError, OSError) as error:
         raise InputError(
             f"{launcher.name} started several processes, but no MPI library could be loaded "
             f"({str(error).splitlines()[0]}). Load your site's MPI module, or run: pip install 'sepfeti[mpich]'"
         ) from None
+    if _cannot_start(launcher, library):
+        raise _mismatch(launcher, library, "cannot join them")
+    world = processes.world()
     if world.count != (launcher.count or world.count) or world.count <= launcher.index:
-        raise InputError(_mismatch(launcher, world.count, processes.library_version()))
-    if world.comm is not None:
-        _joined.append((world, world.comm.Dup()))
+        raise _mismatch(launcher, library, f"sees only {world.count}")
+    _joined.append((world, world.comm.Dup()))
     return world
 
 
-def _mismatch(launcher: Launcher, count: int, library: str) -> str:
-    remedy = "Use the mpiexec that belongs to that library"
+def _cannot_start(launcher: Launcher, library: str) -> bool:
+    """Whether this is a mismatch that would abort inside MPI's start-up, where no message of ours gets out."""
+    if library.startswith("MPICH Version"):  # its description includes the options it was built with
+        return "PMIX_RANK" in os.environ and "PMI_RANK" not in os.environ and "pmix" not in library.lower()
+    has_plugin = "PMIX_RANK" in os.environ or "PMI_RANK" in os.environ
+    return "Open MPI" in library and launcher.name == "srun" and not has_plugin
+
+
+def _mismatch(launcher: Launcher, library: str, symptom: str) -> InputError:
+    from sepfeti.launch.programs import find_mpiexec, srun_plugin
+
+    remedy = "Use that library's own mpiexec"
+    if find_mpiexec() != "mpiexec":
+        remedy += f", probably {find_mpiexec()}"
     if launcher.name == "srun":
-        plugin = "pmix" if "Open MPI" in library else "pmi2"
-        remedy = f"Give srun the matching plugin, probably --mpi={plugin} (see srun --mpi=list), or use mpiexec"
-    return (
+        remedy = f"Try srun --mpi={srun_plugin(library) or 'PLUGIN'} (srun --mpi=list shows the plugins), or mpiexec"
+    name = " ".join(library.splitlines()[0].partition(",")[0].replace("Version:", "").split())
+    return InputError(
         f"the launcher does not match the MPI library: {launcher.name} started {launcher.count or 'several'} "
-        f"processes, but {' '.join(library.splitlines()[0].split())} sees {count}. {remedy}. Nothing was written."
+        f"processes, but {name} {symptom}. {remedy}. Nothing was written."
     )
 
 
