@@ -48,12 +48,13 @@ class Contents:
 class Numbering:
     """Finds the positions of a file's own node or element numbers."""
 
-    def __init__(self, ids: np.ndarray, what: str) -> None:
-        self.what = what
+    def __init__(self, ids: np.ndarray, what: str, stride: int = 2**62) -> None:
+        """Messages show a number modulo `stride`."""
+        self.what, self.stride, self.listed = what, stride, ids
         self.order = np.argsort(ids, kind="stable")
         self.ids = ids[self.order]
         if len(twice := self.ids[1:][self.ids[1:] == self.ids[:-1]]):
-            raise InputError(f"{what} {twice[0]} is defined twice")
+            raise InputError(f"{what} {twice[0] % stride} is defined twice")
 
     def find(self, ids: np.ndarray) -> np.ndarray:
         """The positions, or -1."""
@@ -69,7 +70,8 @@ class Numbering:
     def require(self, ids: np.ndarray, user: str) -> np.ndarray:
         places = self.find(ids)
         if (places < 0).any():
-            raise InputError(f"{user} refers to {self.what} {ids[places < 0][0]}, which the file does not define")
+            missing = np.fmod(ids[places < 0][0], self.stride)
+            raise InputError(f"{user} refers to {self.what} {missing}, which the file does not define")
         return places
 
 

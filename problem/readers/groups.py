@@ -53,11 +53,15 @@ def sort_groups(
 
     # A boundary may name facets or nodes, so these two kinds compete for a bare number.
     boundary_numbers: dict[int, str] = {}
-    return (
-        {key: _union(parts) for key, parts in _keyed(cells, {}).items()},
-        {key: _distinct_facets(parts, dim) for key, parts in _keyed(facets, boundary_numbers).items()},
-        {key: _union(parts) for key, parts in _keyed(nodes, boundary_numbers).items()},
-    )
+    cell_groups = {key: _union(parts) for key, parts in _keyed(cells, {}).items()}
+    facet_groups = {key: _distinct_facets(parts, dim) for key, parts in _keyed(facets, boundary_numbers).items()}
+    node_groups = {key: _union(parts) for key, parts in _keyed(nodes, boundary_numbers).items()}
+    for group, _ in nodes:
+        if not group.name and (key := f"{group.label} {group.number}") in node_groups:
+            owner = boundary_numbers.get(group.number or 0, "group")
+            notes.append(f'on a boundary, group = {group.number} is the {owner}; the {group.label} is "{key}"')
+            break
+    return cell_groups, facet_groups, node_groups
 
 
 def _members(group: Group, elements: dict[str, Elements]) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
