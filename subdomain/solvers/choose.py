@@ -1,46 +1,21 @@
-"""The choice of a local solver."""
+"""The choice of a local solver, by the `backend` setting, the size, and what is installed."""
+
+from functools import partial
+from importlib import import_module
+from importlib.util import find_spec
 
 import numpy as np
-from scipy import linalg, sparse
-from scipy.sparse.linalg import splu
+from scipy import sparse
 
+from sepfeti.problem.errors import InputError
+from sepfeti.subdomain.solvers import multifrontal
 from sepfeti.subdomain.solvers.protocols import Condensed, Factor
+from sepfeti.subdomain.solvers.schur import DenseSchur, ImplicitSchur, Restricted, complement, schur_by_solves
 
-
-class _Factor:
-    def __init__(self, matrix: sparse.csr_matrix) -> None:
-        self.factor = None
-        if matrix.shape[0]:
-            options = {"SymmetricMode": True}
-            self.factor = splu(sparse.csc_matrix(matrix), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options)
-
-    def solve(self, load: np.ndarray) -> np.ndarray:
-        return load.copy() if self.factor is None else self.factor.solve(load)
-
-
-class _Condensed:
-    name = "scipy"
-
-    def __init__(self, matrix: sparse.csr_matrix, boundary: np.ndarray, kernel: np.ndarray) -> None:
-        self.interior = np.setdiff1d(np.arange(matrix.shape[0]), boundary)
-        rows = matrix[self.interior]
-        self.factor = _Factor(rows[:, self.interior])
-        coupling = rows[:, boundary]
-        self.matrix = matrix[boundary][:, boundary].toarray() - coupling.T @ self.factor.solve(coupling.toarray())
-        modes = np.linalg.qr(kernel[boundary])[0] if kernel.size else np.zeros((len(boundary), 0))
-        shifted = self.matrix + self.matrix.diagonal().max(initial=0.0) * modes @ modes.T
-        self.inverse = linalg.inv(shifted) if len(boundary) else shifted
-
-    def solve_interior(self, load: np.ndarray) -> np.ndarray:
-        result = np.zeros(load.shape)
-        result[self.interior] = self.factor.solve(load[self.interior])
-        return result
-
-    def schur(self, values: np.ndarray) -> np.ndarray:
-        return self.matrix @ values
-
-    def pseudo_inverse(self, forces: np.ndarray) -> np.ndarray:
-        return self.inverse @ forces
+PACKAGES = {"cholmod": ("sksparse.cholmod", "scikit-sparse"), "petsc": ("petsc4py", "petsc4py")}
+MULTIGRID_UNKNOWNS = 50_000  # in 3D, where PETSc's own Cholesky has become hopeless
+LARGEST_FACTOR = 8e9  # bytes; beyond it `auto` prefers multigrid, slow as it is for many columns
+MOST_SCHUR_SOLVES = 2000  # a run applies S and S^+ to about this many columns each
 
 
 def factorise(
@@ -49,8 +24,12 @@ def factorise(
     coordinates: np.ndarray | None = None,
     near_kernel: np.ndarray | None = None,
 ) -> Factor:
-    """Prepare solves with a symmetric positive definite matrix."""
-    return _Factor(matrix)
+    """Prepare solves with a symmetric positive definite matrix; any other raises LinAlgError.
+
+    `coordinates` (n, dim) guide the ordering. `near_kernel` (n, k) holds the rigid modes, for multigrid.
+    """
+    matrix = _canonical(matrix)
+    return _factorise(matrix, _resolve(backend, matrix, coordinates), coordinates, near_kernel)
 
 
 def condense(
@@ -61,15 +40,105 @@ def condense(
     coordinates: np.ndarray | None = None,
     near_kernel: np.ndarray | None = None,
 ) -> Condensed:
-    """Eliminate the interior of a semi-definite matrix."""
-    return _Condensed(sparse.csr_matrix(matrix), boundary, kernel)
+    """Eliminate all unknowns but `boundary` (b,), which is sorted, from a matrix with the null space `kernel` (n, k)."""
+    matrix, boundary = _canonical(matrix), np.asarray(boundary, dtype=np.intp)
+    backend = _resolve(backend, matrix, coordinates)
+    factorise_block = partial(_factorise_block, matrix, backend, coordinates, near_kernel)
+    dense = _schur_fits(len(boundary), _factor_entries(matrix.shape[0], *_kind(coordinates)))
+    interior: Factor
+    if backend == "scipy" and dense:
+        interior, schur = multifrontal.condense(matrix, boundary, coordinates)
+    elif backend != "scipy" and len(boundary) <= MOST_SCHUR_SOLVES:
+        interior = Restricted(factorise_block, complement(matrix.shape[0], boundary))
+        schur = schur_by_solves(interior, matrix, boundary)
+    else:
+        return ImplicitSchur(backend, matrix, boundary, kernel, factorise_block)
+    return DenseSchur(backend, interior, schur, kernel[boundary], matrix.diagonal()[boundary])
 
 
 def require(backend: str) -> None:
     """Refuse a back end that is not installed."""
+    if backend in PACKAGES:
+        module, package = PACKAGES[backend]
+        try:
+            import_module(module)
+        except (ImportError, ValueError) as error:  # ValueError: compiled against another NumPy
+            raise InputError(
+                f'solver.backend = "{backend}" needs {package}, which cannot be imported ({error}). '
+                f'Install the "{backend}" extra (see docs/backends.md), or use backend = "auto".'
+            ) from None
 
 
 def memory_estimate(unknowns: int, boundary: int, dim: int, components: int) -> int:
-    """Bytes needed to condense a subdomain."""
-    fill = 6 * components * np.log2(unknowns + 2) if dim < 3 else 12 * components ** (2 / 3) * unknowns ** (1 / 3)
-    return int(8 * (fill * unknowns + 3 * boundary**2))
+    """The peak bytes of condensing a compact subdomain with the default solver. Slender ones need less."""
+    entries = _factor_entries(unknowns, dim, components)
+    stored = 1.5 * entries + 4 * boundary**2 if _schur_fits(boundary, entries) else 2.5 * entries
+    return int(8 * (stored + 40 * components * unknowns))
+
+
+def _factor_entries(unknowns: int, dim: int, components: int) -> float:
+    """The size of a nested dissection factor, fitted to squares and cubes of linear elements."""
+    nodes = unknowns / components
+    return components * unknowns * (18 * nodes ** (1 / 3) if dim == 3 else 4.5 * np.log2(nodes + 2))
+
+
+def _schur_fits(boundary: int, entries: float) -> bool:
+    """Whether a dense Schur complement is cheaper to apply than the sparse factor, or small anyway."""
+    return boundary <= 2000 or boundary**2 <= 4 * entries
+
+
+def _kind(coordinates: np.ndarray | None) -> tuple[int, int]:
+    """The dimension, and the commonest number of unknowns in a row at one place."""
+    if coordinates is None or not coordinates.size:
+        return 2, 1
+    return coordinates.shape[1], int(np.bincount(_run_lengths(coordinates[:3000])).argmax())
+
+
+def _run_lengths(coordinates: np.ndarray) -> np.ndarray:
+    moves = np.flatnonzero(np.any(coordinates[1:] != coordinates[:-1], axis=1))
+    return np.diff(moves, prepend=-1, append=len(coordinates) - 1)
+
+
+def _resolve(backend: str, matrix: sparse.csr_matrix, coordinates: np.ndarray | None) -> str:
+    require(backend)
+    if backend != "auto":
+        return backend
+    dim, components = _kind(coordinates)
+    too_large = dim == 3 and 8 * _factor_entries(matrix.shape[0], dim, components) > LARGEST_FACTOR
+    return "petsc" if too_large and find_spec("petsc4py") else "scipy"
+
+
+def _factorise(
+    matrix: sparse.csr_matrix, backend: str, coordinates: np.ndarray | None, near_kernel: np.ndarray | None
+) -> Factor:
+    if backend == "cholmod" and matrix.shape[0]:
+        from sepfeti.subdomain.solvers.cholmod import CholmodFactor
+
+        return CholmodFactor(matrix)
+    if backend == "petsc" and matrix.shape[0]:
+        from sepfeti.subdomain.solvers.petsc import PetscFactor
+
+        multigrid = _kind(coordinates)[0] == 3 and matrix.shape[0] >= MULTIGRID_UNKNOWNS
+        components = 1 if coordinates is None else int(np.gcd.reduce(_run_lengths(coordinates)))
+        return PetscFactor(matrix, multigrid, near_kernel, components)
+    return multifrontal.condense(matrix, np.zeros(0, dtype=np.intp), coordinates)[0]
+
+
+def _factorise_block(
+    matrix: sparse.csr_matrix,
+    backend: str,
+    coordinates: np.ndarray | None,
+    near_kernel: np.ndarray | None,
+    unknowns: np.ndarray,
+) -> Factor:
+    coordinates, near_kernel = (None if rows is None else rows[unknowns] for rows in (coordinates, near_kernel))
+    return _factorise(_canonical(matrix[unknowns][:, unknowns]), backend, coordinates, near_kernel)
+
+
+def _canonical(matrix: sparse.csr_matrix) -> sparse.csr_matrix:
+    """Sorted rows without duplicates. The caller's arrays are left as they are, since others share their order."""
+    matrix = sparse.csr_matrix(matrix, dtype=float)
+    if not matrix.has_canonical_format:
+        matrix = matrix.copy()
+        matrix.sum_duplicates()
+    return matrix

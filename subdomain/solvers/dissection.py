@@ -1,0 +1,128 @@
+"""Nested dissection: a tree of separators, found for all parts of one depth at once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+LEAF_SIZE = 24  # smaller parts cost more in bookkeeping than they save in arithmetic
+THIN_SEPARATOR = 24  # up to this size, one larger front is cheaper than passing updates between two
+
+
+@dataclass(frozen=True)
+class Tree:
+    """Fronts, each eliminating some unknowns. An edge of the graph joins a front only to itself or to an ancestor.
+
+    Front 0 is the root. It holds the boundary and is not eliminated.
+    """
+
+    owner: np.ndarray  # (n,) the front of each unknown
+    parent: np.ndarray  # (fronts,)
+    height: np.ndarray  # (fronts,) greater than that of every child
+
+
+def dissect(matrix: sparse.csr_matrix, interior: np.ndarray, coordinates: np.ndarray | None) -> Tree:
+    """Cut the interior unknowns by planes, again and again, until the parts are small.
+
+    Any coordinates (n, dim) give a valid tree, and good ones give small separators. Without them the graph is used.
+    """
+    # Rows that couple to a large share of the body, as constraints do, would cross every cut. They get front 1.
+    owner = np.zeros(matrix.shape[0], dtype=np.intp)
+    owner[interior] = 1
+    lengths = np.diff(matrix.indptr)
+    unknowns = interior[lengths[interior] <= max(200, 10 * lengths.mean())]
+    parents = [np.array([0]), np.array([0]), np.array([1])]
+    if not len(unknowns):
+        return _amalgamate(owner, parents)
+    graph = _graph(matrix, unknowns)
+    reach = _reach(graph, _graph_coordinates(graph) if coordinates is None else coordinates[unknowns])
+    part, first = np.zeros(len(unknowns), dtype=np.intp), 2
+    while len(unknowns):
+        parts = len(parents[-1])
+        owner[unknowns] = first + part
+        split, above, separator = _bisect(reach, part, parts)
+        kept = np.flatnonzero(split[part] & ~separator)
+        part = (2 * np.cumsum(split) - 2)[part[kept]] + above[kept]
+        unknowns, reach = unknowns[kept], reach.take(kept, axis=2)
+        parents.append(np.repeat(first + np.flatnonzero(split), 2))
+        first += parts
+    return _amalgamate(owner, parents)
+
+
+def _graph(matrix: sparse.csr_matrix, unknowns: np.ndarray) -> sparse.csr_matrix:
+    """The pattern among some unknowns, with a full diagonal, and symmetric even if rounding left an entry alone."""
+    pattern = sparse.csr_matrix((np.ones(matrix.nnz, dtype=bool), matrix.indices, matrix.indptr), shape=matrix.shape)
+    pattern = pattern[unknowns][:, unknowns]
+    return pattern + pattern.T + sparse.identity(len(unknowns), dtype=bool, format="csr")
+
+
+def _graph_coordinates(graph: sparse.csr_matrix, count: int = 5) -> np.ndarray:
+    """Stand-ins for coordinates, (n, count): the distances along edges from vertices that lie far apart."""
+    from scipy.sparse import csgraph
+
+    _, piece = csgraph.connected_components(graph, directed=False)
+    last_of_piece = np.cumsum(np.bincount(piece)) - 1
+    weights = graph.astype(float)
+
+    def distance_from_farthest(distance: np.ndarray) -> np.ndarray:
+        sources = np.lexsort((distance, piece))[last_of_piece]
+        return csgraph.dijkstra(weights, indices=sources, unweighted=True, min_only=True)
+
+    columns = [distance_from_farthest(distance_from_farthest(piece))]
+    while len(columns) < count:
+        columns.append(distance_from_farthest(np.min(columns, axis=0)))
+    distances = np.column_stack(columns)
+    return distances + (distances.max() + 1) * piece[:, None]
+
+
+def _reach(graph: sparse.csr_matrix, coordinates: np.ndarray) -> np.ndarray:
+    """(dim, 3, n): along each axis, a vertex's position and the least and greatest among it and its neighbours."""
+    reach = np.empty((coordinates.shape[1], 3, len(coordinates)))
+    for axis, position in enumerate(coordinates.T):
+        # Whole numbers, so that rounding errors do not scatter one mesh line to both sides of a cut.
+        position = np.rint((position - position.min()) * (2.0**30 / (np.ptp(position) or 1.0)))
+        around = position.take(graph.indices)
+        starts = graph.indptr[:-1]
+        reach[axis] = position, np.minimum.reduceat(around, starts), np.maximum.reduceat(around, starts)
+    return reach
+
+
+def _bisect(reach: np.ndarray, part: np.ndarray, parts: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Cut each part through its centre, on the axis and the side that give the best separator.
+
+    Returns which parts are split (parts,), and which vertices lie above the cut and in the separator (n,).
+    """
+    sizes = np.bincount(part, minlength=parts)
+    kinds = np.empty((len(reach), len(part)), dtype=np.int8)  # 0 below, 1 above; 2 more with a neighbour across
+    costs = np.empty((len(reach), 2, parts))
+    slot = 4 * part
+    for axis, (position, least, greatest) in enumerate(reach):
+        cut = (np.bincount(part, position, parts) / sizes)[part]
+        kinds[axis] = (position > cut).view(np.int8) + 2 * ((least <= cut) & (greatest > cut)).view(np.int8)
+        below, above, edge_below, edge_above = np.bincount(slot + kinds[axis], minlength=4 * parts).reshape(-1, 4).T
+        with np.errstate(divide="ignore"):
+            costs[axis, 0] = (edge_below + 0.5) / (below * (above + edge_above))
+            costs[axis, 1] = (edge_above + 0.5) / (above * (below + edge_below))
+    costs = costs.reshape(-1, parts)
+    best_axis, side = np.divmod(costs.argmin(axis=0), 2)
+    kind = kinds.ravel()[(best_axis * len(part))[part] + np.arange(len(part))]
+    split = (sizes > LEAF_SIZE) & np.isfinite(costs.min(axis=0))
+    return split, kind & 1, kind == (2 + side).astype(np.int8)[part]
+
+
+def _amalgamate(owner: np.ndarray, parents: list[np.ndarray]) -> Tree:
+    """Merge empty fronts, and every other level of thin ones, into their parents. `parents` has one array a depth."""
+    parent = np.concatenate(parents)
+    levels = np.split(np.arange(len(parent)), np.cumsum([len(level) for level in parents[:-1]]))[1:]
+    height = np.zeros(len(parent), dtype=np.intp)
+    for level in reversed(levels):
+        np.maximum.at(height, parent[level], height[level] + 1)
+    sizes = np.bincount(owner, minlength=len(parent))
+    thin = (height % 2 == 1) & (height[parent] == height + 1) & (sizes[parent] <= THIN_SEPARATOR)
+    merged = (sizes == 0) | (thin & (sizes[parent] > 0) & (parent > 0))
+    merged[0] = False
+    target = np.arange(len(parent))
+    for level in levels:
+        target[level] = np.where(merged[level], target[parent[level]], level)
+    number = (np.cumsum(~merged) - 1)[target]
+    return Tree(number[owner], number[parent[~merged]], height[~merged])

@@ -1,0 +1,199 @@
+"""The symbolic half of the multifrontal method: which unknowns each front holds, and where every entry goes.
+
+A front is a dense matrix on its p pivots followed by the q later unknowns that they are coupled to. Fronts of one
+height and similar size are padded to one shape and form a batch, so that NumPy loops over them rather than Python.
+"""
+
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+from scipy import sparse
+
+from sepfeti.subdomain.solvers.dissection import Tree, dissect
+
+BATCH_ENTRIES = 200_000  # a batch should stay in the cache
+REMEMBERED_ENTRIES = 2_000_000  # plans for larger matrices are not worth their memory
+SUSPICIOUS_FILL = 20  # factor entries for each matrix entry
+SIZE_RATIO = 1.35  # the most that padding may stretch either side of a front
+
+
+@dataclass(frozen=True)
+class Children:
+    """Fronts of one earlier batch whose updates are added to fronts of a later one."""
+
+    batch: int
+    members: np.ndarray  # (c,) their places in their own batch
+    parents: np.ndarray  # (c,) their parents' places in the later batch
+    rows: np.ndarray  # (c, q) where each row of an update goes in the parent; padding, which is zero, goes to row 0
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Fronts of one shape. Their pivots have consecutive slots in the padded elimination order."""
+
+    count: int
+    pivots: int  # p
+    slots: slice
+    coupled: np.ndarray  # (count, q) the slots of the later unknowns; padding has the spare last slot
+    sources: np.ndarray  # places in the matrix's data ...
+    targets: np.ndarray  # ... and where they go in the flattened fronts
+    children: list[Children]
+    receivers: np.ndarray  # the distinct slots in `coupled`
+    collect: sparse.csc_matrix  # sums rows in the order of `coupled` to rows in the order of `receivers`
+
+
+@dataclass(frozen=True)
+class Plan:
+    """All that depends on the pattern alone. The last batch is the boundary."""
+
+    batches: list[Batch]
+    slot: np.ndarray  # (n,) the place of each unknown in the padded elimination order
+    unknown: np.ndarray  # the inverse of `slot`, -1 for padding
+
+
+class Structure:
+    """The fill of a matrix eliminated along a tree."""
+
+    def __init__(self, matrix: sparse.csr_matrix, tree: Tree) -> None:
+        self.tree, self.size = tree, matrix.shape[0]
+        level = tree.height[tree.owner]
+        rows = np.repeat(np.arange(self.size), np.diff(matrix.indptr))
+        # An entry is assembled in the front that eliminates its row, unless its column has gone before.
+        self.sources = np.flatnonzero(level[rows] <= level[matrix.indices])
+        self.rows, self.columns = rows[self.sources], matrix.indices[self.sources]
+        self.keys = self._couplings()
+        self.pivots = np.bincount(tree.owner, minlength=len(tree.parent))
+        self.coupled = np.bincount(self.keys // self.size, minlength=len(tree.parent))
+
+    @property
+    def entries(self) -> int:
+        """The numbers that the factor stores, padding aside."""
+        return int((self.pivots * (self.pivots + self.coupled))[1:].sum())
+
+    def _couplings(self) -> np.ndarray:
+        """front * n + unknown, sorted, for every later unknown that a front's subtree touches."""
+        tree = self.tree
+        front, unknown, found = tree.owner[self.rows], self.columns, [np.zeros(0, dtype=np.intp)]
+        for height in np.flatnonzero(np.bincount(tree.height))[:-1]:
+            later = tree.owner[unknown] != front
+            now = tree.height[front] == height
+            keys = np.sort((front * self.size + unknown)[later & now])
+            found.append(keys[np.diff(keys, prepend=-1) > 0])
+            done, passed = np.divmod(found[-1], self.size)
+            waiting = later & ~now
+            front = np.concatenate([front[waiting], tree.parent[done]])
+            unknown = np.concatenate([unknown[waiting], passed])
+        return np.sort(np.concatenate(found))
+
+
+def analyse(matrix: sparse.csr_matrix, interior: np.ndarray, coordinates: np.ndarray | None) -> Plan:
+    """The plan for eliminating `interior`. Tiles and repeated solves share a pattern, so recent plans are reused."""
+    if coordinates is not None and not coordinates.size:
+        coordinates = None
+    if matrix.nnz > REMEMBERED_ENTRIES:
+        return _analyse(matrix, interior, coordinates)
+    pattern = matrix.indptr.tobytes(), matrix.indices.tobytes(), interior.tobytes()
+    return _recent_plans(_Request(pattern, [matrix, interior, coordinates]))
+
+
+@dataclass(frozen=True)
+class _Request:
+    """The arguments of `analyse`, equal when the patterns are: a plan is valid whatever coordinates it came from."""
+
+    pattern: tuple[bytes, ...]
+    arguments: list = field(compare=False)
+
+
+@lru_cache(maxsize=6)
+def _recent_plans(request: _Request) -> Plan:
+    plan = _analyse(*request.arguments)
+    request.arguments.clear()  # the cache keeps the request, but must not keep the matrix alive
+    return plan
+
+
+def _analyse(matrix: sparse.csr_matrix, interior: np.ndarray, coordinates: np.ndarray | None) -> Plan:
+    structure = Structure(matrix, dissect(matrix, interior, coordinates))
+    if coordinates is not None and structure.entries > SUSPICIOUS_FILL * matrix.nnz:
+        # Planes cut stretched, slanted cells badly. With so much fill, a second try costs little beside the factor.
+        other = Structure(matrix, dissect(matrix, interior, None))
+        structure = min(structure, other, key=lambda candidate: candidate.entries)
+    return _plan_fronts(structure)
+
+
+def _plan_fronts(structure: Structure) -> Plan:
+    """Form the batches and their index arrays."""
+    tree, size, keys = structure.tree, structure.size, structure.keys
+    groups = _group_fronts(structure)
+    batch, place, width, side, first_slot = np.empty((5, len(tree.parent)), dtype=np.intp)
+    slots = 0
+    for number, fronts in enumerate(groups):
+        pivots = structure.pivots[fronts].max()
+        batch[fronts], place[fronts], width[fronts] = number, np.arange(len(fronts)), pivots
+        side[fronts] = pivots + structure.coupled[fronts].max()
+        first_slot[fronts] = slots + pivots * place[fronts]
+        slots += int(pivots) * len(fronts)
+    pivot_row = np.empty(size, dtype=np.intp)
+    pivot_row[np.argsort(tree.owner, kind="stable")] = np.arange(size)
+    pivot_row -= (np.cumsum(structure.pivots) - structure.pivots)[tree.owner]
+    slot = first_slot[tree.owner] + pivot_row
+    first_key = np.cumsum(structure.coupled) - structure.coupled
+
+    def row_in(front: np.ndarray, unknown: np.ndarray) -> np.ndarray:
+        row = pivot_row[unknown]
+        later = np.flatnonzero(tree.owner[unknown] != front)
+        row[later] = np.searchsorted(keys, front[later] * size + unknown[later]) + (width - first_key)[front[later]]
+        return row
+
+    front = tree.owner[structure.rows]
+    targets = ((place * side)[front] + pivot_row[structure.rows]) * side[front] + row_in(front, structure.columns)
+    key_front, key_unknown = np.divmod(keys, size)
+    key_slot = np.append(slot[key_unknown], slots)
+    key_row = np.append(row_in(tree.parent[key_front], key_unknown), 0)
+
+    batches: list[Batch] = []
+    children: list[list[Children]] = [[] for _ in groups]
+    for number, (fronts, entries) in enumerate(zip(groups, _members(batch[front], len(groups)))):
+        pivots, start = int(width[fronts[0]]), int(first_slot[fronts[0]])
+        offsets = np.arange(side[fronts[0]] - pivots)
+        key = np.where(offsets < structure.coupled[fronts, None], first_key[fronts, None] + offsets, -1)
+        parents = tree.parent[fronts]
+        for later in set(batch[parents].tolist()) if key.size else ():
+            members = np.flatnonzero(batch[parents] == later)
+            children[later].append(Children(number, members, place[parents[members]], key_row[key[members]]))
+        coupled = key_slot[key]
+        span = slice(start, start + pivots * len(fronts))
+        assembly = structure.sources[entries], targets[entries], children[number]
+        batches.append(Batch(len(fronts), pivots, span, coupled, *assembly, *_collector(coupled.ravel())))
+    unknown = np.full(slots + 1, -1)
+    unknown[slot] = np.arange(size)
+    return Plan(batches, slot, unknown)
+
+
+def _group_fronts(structure: Structure) -> list[np.ndarray]:
+    """The fronts of each batch, children before parents."""
+    groups = []
+    height = structure.tree.height
+    for level in filter(len, _members(height, height[0] + 1)):
+        shapes = np.array([structure.pivots[level], structure.coupled[level]]) + 4
+        classes = (np.log(shapes.max(axis=1, keepdims=True) / shapes) / np.log(SIZE_RATIO)).astype(int)
+        if len(level) * shapes.max(axis=1).sum() ** 2 < BATCH_ENTRIES:
+            classes[:] = 0
+        labels = classes[0] * (classes[1].max() + 1) + classes[1]
+        for alike in filter(len, _members(labels, labels.max() + 1)):
+            count = max(1, BATCH_ENTRIES // shapes[:, alike].max(axis=1).sum() ** 2)
+            groups += [level[alike[start : start + count]] for start in range(0, len(alike), count)]
+    return groups
+
+
+def _members(labels: np.ndarray, count: int) -> list[np.ndarray]:
+    """For each label below `count`, the places that carry it."""
+    order = np.argsort(labels.astype(np.min_scalar_type(count)), kind="stable")  # short integers get a radix sort
+    return np.split(order, np.cumsum(np.bincount(labels, minlength=count))[:-1])
+
+
+def _collector(slots: np.ndarray) -> tuple[np.ndarray, sparse.csc_matrix]:
+    """The distinct slots, and the matrix that sums the rows of equal ones."""
+    distinct, rows = np.unique(slots, return_inverse=True)
+    arrays = np.ones(len(slots)), rows.astype(np.int32), np.arange(len(slots) + 1, dtype=np.int32)
+    return distinct, sparse.csc_matrix(arrays, shape=(len(distinct), len(slots)))

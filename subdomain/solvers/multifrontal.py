@@ -1,0 +1,141 @@
+"""Multifrontal Cholesky factorisation with the boundary last, over NumPy and LAPACK.
+
+One pass gives both the interior factor and the dense Schur complement. Every front keeps F_pp^-1 and F_pp^-1 F_pq,
+so a solve with many columns consists of matrix products alone.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+
+from sepfeti.subdomain.solvers.fronts import BATCH_ENTRIES, Batch, Children, Plan, analyse
+from sepfeti.subdomain.solvers.protocols import Factor
+
+DENSE_UNKNOWNS = 300  # up to here the analysis costs more than it saves
+SMALLEST_PIVOT = 1e-14  # relative to the diagonal; anything less is rounding error left by a singular matrix
+
+
+class Multifrontal:
+    """The factor of the interior block K_II. Solves ignore boundary rows and return zero there."""
+
+    def __init__(self, plan: Plan, blocks: list[tuple[np.ndarray, np.ndarray]]) -> None:
+        self._plan, self._blocks = plan, blocks
+
+    def solve(self, load: np.ndarray) -> np.ndarray:
+        """K_II^-1 load, (n, k) to (n, k)."""
+        plan, columns = self._plan, load.shape[1]
+        # Padding picks up the last row, but is coupled to nothing.
+        work = np.asarray(load, dtype=float).take(plan.unknown, axis=0)
+        steps = [
+            (batch, work[batch.slots].reshape(batch.count, batch.pivots, columns), inverse, extension)
+            for batch, (inverse, extension) in zip(plan.batches, self._blocks)
+        ]
+        for batch, own, inverse, extension in steps:
+            passed = extension.transpose(0, 2, 1) @ own
+            own[:] = inverse @ own
+            received = work.take(batch.receivers, axis=0)
+            received -= batch.collect @ passed.reshape(batch.coupled.size, columns)
+            work[batch.receivers] = received
+        work[plan.batches[-1].slots.start :] = 0.0
+        for batch, own, _, extension in reversed(steps):
+            own -= extension @ work.take(batch.coupled, axis=0)
+        return work.take(plan.slot, axis=0)
+
+
+class SingleFront:
+    """The same for a matrix so small that one dense front is fastest."""
+
+    def __init__(self, interior: np.ndarray, inverse: np.ndarray) -> None:
+        self._interior, self._inverse = interior, inverse
+
+    def solve(self, load: np.ndarray) -> np.ndarray:
+        """K_II^-1 load, (n, k) to (n, k)."""
+        result = np.zeros(load.shape)
+        result[self._interior] = self._inverse @ load[self._interior]
+        return result
+
+
+def condense(
+    matrix: sparse.csr_matrix, boundary: np.ndarray, coordinates: np.ndarray | None
+) -> tuple[Factor, np.ndarray]:
+    """The interior factor and the Schur complement (b, b) of a matrix without duplicate entries."""
+    interior = np.delete(np.arange(matrix.shape[0]), boundary)
+    if matrix.shape[0] <= DENSE_UNKNOWNS or not len(interior):
+        return _eliminate_dense(matrix, interior, boundary)
+    return eliminate(matrix, analyse(matrix, interior, coordinates))
+
+
+def eliminate(matrix: sparse.csr_matrix, plan: Plan) -> tuple[Multifrontal, np.ndarray]:
+    """The interior factor and the Schur complement (b, b) of a matrix with the pattern that was planned for."""
+    diagonal = np.append(matrix.diagonal(), 1.0)[plan.unknown]
+    last_use = {group.batch: number for number, batch in enumerate(plan.batches) for group in batch.children}
+    updates: dict[int, np.ndarray] = {}
+
+    def assemble(number: int, batch: Batch) -> np.ndarray:
+        side = batch.pivots + batch.coupled.shape[1]
+        fronts = np.zeros((batch.count, side, side))
+        fronts.ravel()[batch.targets] = matrix.data[batch.sources]
+        padded, row = np.nonzero(plan.unknown[batch.slots].reshape(batch.count, batch.pivots) < 0)
+        fronts[padded, row, row] = 1.0
+        for group in batch.children:
+            _extend_add(fronts, updates[group.batch], group)
+            if last_use[group.batch] == number:
+                del updates[group.batch]
+        return fronts
+
+    blocks = []
+    for number, batch in enumerate(plan.batches[:-1]):
+        scale = diagonal[batch.slots].reshape(batch.count, batch.pivots)
+        inverse, extension, updates[number] = _eliminate_pivots(assemble(number, batch), scale)
+        blocks.append((inverse, extension))
+    return Multifrontal(plan, blocks), assemble(len(blocks), plan.batches[-1])[0]
+
+
+def _eliminate_dense(
+    matrix: sparse.csr_matrix, interior: np.ndarray, boundary: np.ndarray
+) -> tuple[SingleFront, np.ndarray]:
+    """The interior factor and the Schur complement (b, b), with no use of sparsity."""
+    order = np.concatenate([interior, boundary])
+    front = matrix.toarray()[order][:, order]
+    if not len(interior):
+        return SingleFront(interior, np.zeros((0, 0))), front
+    inverse, _, schur = _eliminate_pivots(front[None], front.diagonal()[None, : len(interior)])
+    return SingleFront(interior, inverse[0]), schur[0]
+
+
+def check_pivots(pivots: np.ndarray, diagonal: np.ndarray) -> None:
+    """Raise unless every pivot (the square of a Cholesky factor's diagonal) stands clear of rounding error."""
+    if not np.all(pivots > SMALLEST_PIVOT * np.abs(diagonal)):
+        raise np.linalg.LinAlgError("Matrix is not positive definite")
+
+
+def _eliminate_pivots(fronts: np.ndarray, diagonal: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """F_pp^-1, F_pp^-1 F_pq and F_qq - F_qp F_pp^-1 F_pq of fronts (count, p + q, p + q). `diagonal` is K's, (count, p)."""
+    pivots = diagonal.shape[1]
+    lower = np.linalg.cholesky(fronts[:, :pivots, :pivots])
+    check_pivots(lower.diagonal(axis1=1, axis2=2) ** 2, diagonal)
+    upper = lower.transpose(0, 2, 1)
+    for triangle in upper:  # NumPy has no stacked triangular inverse, and its general one is several times slower
+        triangle[:] = lapack.dtrtri(triangle, overwrite_c=True)[0]
+    # Going through L^-1 rather than F_pp^-1 keeps the update accurate under large contrasts.
+    half = lower @ fronts[:, :pivots, pivots:]
+    update = _gram(half)
+    np.subtract(fronts[:, pivots:, pivots:], update, out=update)
+    return _gram(lower), upper @ half, update
+
+
+def _gram(blocks: np.ndarray) -> np.ndarray:
+    """B' B for each block. The copy steers small ones away from the symmetric kernel, which is slower for them."""
+    return blocks.transpose(0, 2, 1) @ (blocks.copy() if blocks.shape[1] < 64 else blocks)
+
+
+def _extend_add(fronts: np.ndarray, updates: np.ndarray, children: Children) -> None:
+    """Add children's updates to their parents' fronts, a few rows at a time if they are large."""
+    side, rows = fronts.shape[1], children.rows
+    starts = (children.parents[:, None] * side + rows) * side
+    step = max(1, BATCH_ENTRIES // rows.size)
+    members = slice(None) if len(rows) == len(updates) else children.members
+    for first in range(0, rows.shape[1], step):
+        chunk = slice(first, first + step)
+        targets = starts[:, chunk, None] + rows[:, None, :]
+        np.add.at(fronts.ravel(), targets.ravel(), updates[members, chunk].ravel())
