@@ -55,6 +55,7 @@ class ErrorSums:
 
     mean: float
     std: float
+    energy: float  # not squared: that of the solution's fluctuation
     mean_error: float
     std_error: float
     mean_noise: float  # the sampling variance in `mean_error`

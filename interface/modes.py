@@ -22,7 +22,9 @@ class InterfaceModes:
         self._gluing = gluing
         subdomains = len(gluing.offsets) - 1
         signature = np.zeros(gluing.size, dtype=np.int64)
-        np.add.at(signature, gluing.position, np.random.default_rng(0).integers(2**62, size=subdomains)[gluing.subdomain])
+        np.add.at(
+            signature, gluing.position, np.random.default_rng(0).integers(2**62, size=subdomains)[gluing.subdomain]
+        )
         _, patch, sizes = np.unique(signature, return_inverse=True, return_counts=True)
         self.patches = np.split(np.argsort(patch, kind="stable"), np.cumsum(sizes)[:-1]) if gluing.size else []
         self._bases = [np.zeros((len(rows), 0)) for rows in self.patches]

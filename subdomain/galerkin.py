@@ -84,7 +84,11 @@ def _shifts(anchors: np.ndarray, indices: np.ndarray) -> tuple[np.ndarray, np.nd
         rows, lowered = np.repeat(rows, copies), np.repeat(lowered, copies) + drop * steps[k]
     columns, delta = chaos.find(keys, keys[rows] - lowered), chaos.find(keys, lowered)
     logs = _log_factorials(indices)
-    return rows, columns, np.exp((logs[rows] - logs[columns]) / 2 - logs[delta]) * _monomials(anchors, indices)[:, delta]
+    return (
+        rows,
+        columns,
+        np.exp((logs[rows] - logs[columns]) / 2 - logs[delta]) * _monomials(anchors, indices)[:, delta],
+    )
 
 
 @cache

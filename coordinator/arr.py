@@ -1,0 +1,116 @@
+"""The alternating Rayleigh-Ritz algorithm: Algorithm 1 of the paper, with rank and degree led by the error."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from sepfeti.coordinator.bases import Bases
+from sepfeti.coordinator.estimate import Estimate, Estimator
+from sepfeti.coordinator.feti import Feti
+from sepfeti.coordinator.growth import Growth
+from sepfeti.coordinator.plan import Plan, Verdict
+from sepfeti.coordinator.regions import Regions
+from sepfeti.coordinator.sampling import Sampler, Scales
+from sepfeti.coordinator.sweeps import Sweeps
+from sepfeti.interface.gluing import Gluing
+from sepfeti.interface.messages import Border
+from sepfeti.interface.modes import InterfaceModes
+from sepfeti.problem.settings import Settings
+
+Event = tuple[str, dict[str, Any]]
+POLYNOMIAL_SHARE = 0.1  # of the energy error allowed; polynomials cost less than terms
+
+
+class Arr:
+    """The coordinator. The workers must already hold their first factors, and their bases if resuming."""
+
+    def __init__(
+        self,
+        regions: Regions,
+        borders: Sequence[Border],
+        gluing: Gluing,
+        settings: Settings,
+        unknowns: int,
+        anchored: bool,
+    ) -> None:
+        self._regions, self._borders, self._settings = regions, borders, settings
+        modes = InterfaceModes(gluing)
+        sampler = Sampler(regions, modes, settings.seed)
+        self.feti = Feti(regions.team, gluing, borders, settings.preconditioner)
+        self.bases = Bases(regions.team, self.feti, modes, sampler, unknowns)
+        self.sweeps = Sweeps(regions, self.feti, self.bases, settings, anchored)
+        self.growth = Growth(regions, self.sweeps, settings.seed)
+        self.plan = Plan.first(settings)
+        self.verdict: Verdict | None = None
+        self._estimator = Estimator(regions, self.bases, sampler)
+
+    def run(self) -> Iterator[Event]:
+        """Solve. After each event but "closed" the workers and this object are in a state that a checkpoint can keep."""
+        settings, plan, bases, sweeps = self._settings, self.plan, self.bases, self.sweeps
+        if not bases.version:
+            bases.start(self._borders, settings.pcpg_tolerance)
+        while self.verdict is None:
+            for _ in bases.refine(plan.aim):
+                yield "basis", self._basis_row()
+            scales = bases.scales
+            assert scales is not None
+            if not plan.rank:
+                regions = self._regions
+                plan.begin(settings, sweeps.rank, len(regions), len(regions.random), scales.energy)
+                sweeps.deterministic_update(self._closing(scales))
+
+            # Sweep at this rank until the energy settles.
+            adapting, settled = settings.degree is None, not math.isfinite(plan.target)
+            while not settled:
+                before = sweeps.energy
+                if plan.sweeps in (0, 2):  # the second time replaces terms that proved dependent
+                    self.growth.add_terms(plan.rank, np.array(plan.need))
+                sweeps.deterministic_update(relaxed=plan.sweeps > 0)
+                if adapting and plan.sweeps % 2:
+                    allowed = POLYNOMIAL_SHARE * plan.target
+                    adapting = self.growth.add_polynomials(allowed) > allowed
+                sweeps.stochastic_update()
+                settled = plan.settled(settings, min(before - sweeps.energy, scales.energy))
+                settled = settled and (not adapting or plan.sweeps > 20)
+                if not settled:
+                    yield "sweep", {"rank": sweeps.rank, "energy": sweeps.energy}
+            sweeps.deterministic_update(self._closing(scales))
+            yield "closed", {}
+
+            # Measure the error, and stop or choose the next rank.
+            estimate = self._estimator(sweeps, plan.aim)
+            residual = math.nan if settings.residual_tolerance is None else self._estimator.residual(sweeps)
+            beyond_degree = 0.0 if settings.degree is None else self.growth.beyond_degree()
+            row = self._rank_row(estimate, residual)
+            self.verdict = plan.judge(settings, estimate, residual, sweeps.rank, beyond_degree)
+            yield "rank", row
+        sweeps.update_forces()
+
+    def _closing(self, scales: Scales) -> tuple[float, float]:
+        """The error left by the closing update shows in the statistics at first order, so it must be small."""
+        return 1e-4 * self.plan.target, (0.1 * self.plan.aim * min(scales.std, scales.mean)) ** 2
+
+    def _basis_row(self) -> dict[str, Any]:
+        return {
+            "round": self.bases.rounds,
+            "basis_size": max(self.bases.sizes),
+            "basis_error": float(self.bases.error),
+            "pcpg_iterations": self.feti.iterations[-1] if self.feti.iterations else 0,
+        }
+
+    def _rank_row(self, estimate: Estimate, residual: float) -> dict[str, Any]:
+        row = self._basis_row()
+        del row["round"]
+        return {
+            "rank": self.sweeps.rank,
+            "energy": self.sweeps.energy,
+            "error_estimate": estimate.error,
+            "mean_error": estimate.mean,
+            "std_error": estimate.std,
+            "residual": residual,
+            "degree": self.growth.degree,
+            "sweeps": self.plan.sweeps,
+            **row,
+        }

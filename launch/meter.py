@@ -1,0 +1,58 @@
+"""Where a run's time, memory and messages went."""
+
+import resource
+import sys
+import time
+from collections import defaultdict
+from typing import Any
+
+from sepfeti.interface.processes import Processes
+from sepfeti.interface.team import Team
+
+
+def usage(processes: Processes) -> dict[str, float]:
+    """What this process has used since it started."""
+    return {
+        "cpu_seconds": time.process_time(),
+        "peak_memory": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024),
+        "bytes_sent": processes.bytes_sent,
+        "bytes_received": processes.bytes_received,
+    }
+
+
+class Meter:
+    """The clocks of process 0."""
+
+    def __init__(self, team: Team) -> None:
+        self._team = team
+        self._start = self._lap = time.perf_counter()
+        self._start_cpu = time.process_time()
+        self._phases: dict[str, float] = defaultdict(float)
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._start
+
+    @property
+    def bytes(self) -> int:
+        return self._team.processes.bytes_sent + self._team.processes.bytes_received
+
+    def lap(self, phase: str) -> None:
+        """Charge the time since the last lap to `phase`."""
+        now = time.perf_counter()
+        self._phases[phase] += now - self._lap
+        self._lap = now
+
+    def profile(self) -> dict[str, Any]:
+        team = self._team
+        coordinator = time.process_time() - self._start_cpu - team.own_seconds
+        by_owner = dict(zip(team.owners, team.call("usage")))
+        by_owner[0] = usage(team.processes)
+        return {
+            "phases": dict(self._phases),
+            "processes": [by_owner[owner] for owner in sorted(by_owner)],
+            "subdomain_cpu": [team.cpu_seconds[s] for s in range(len(team))],
+            "coordinator_cpu": coordinator,
+            "critical_path": coordinator + team.slowest_seconds,
+            "subdomains": len(team),
+        }
