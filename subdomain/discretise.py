@@ -1,0 +1,52 @@
+"""From a piece of the mesh and its region's model to the subdomain's linear system."""
+
+import numpy as np
+
+from sepfeti.problem.case import Case
+from sepfeti.problem.piece import Piece
+from sepfeti.subdomain.fields import COEFFICIENT, RegionModel
+from sepfeti.subdomain.geometry import Batch, cell_batches, facet_batches, unknowns_of
+from sepfeti.subdomain.kernel import check_kernel, find_kernel, rigid_modes
+from sepfeti.subdomain.loads import Load, convection_matrix
+from sepfeti.subdomain.local import LocalProblem
+from sepfeti.subdomain.material import Material, cell_operator, material
+from sepfeti.subdomain.random_field import Field
+from sepfeti.subdomain.stiffness import MeshStiffness, Patch
+
+
+def discretise(case: Case, piece: Piece, model: RegionModel) -> LocalProblem:
+    """Assemble the mean stiffness and the loads, and find the kernel."""
+    components = piece.components
+    law = material(case, piece.region, piece.points.shape[1])
+    load, patches = Load(case, piece, model), []
+    for batch in cell_batches(piece):
+        patches.append(_patch(batch, law, model.fields[COEFFICIENT]))
+        load.add(batch)
+    for boundary in piece.facets:
+        for batch in facet_batches(piece, boundary):
+            load.add(batch, boundary)
+
+    convection = convection_matrix(case, piece)
+    stiffness = MeshStiffness(patches, convection)
+    kernel = find_kernel(piece, piece.fixed | (convection.diagonal() > 0).reshape(-1, components), model.name)
+    check_kernel(kernel, stiffness.mean, model.name)
+    return LocalProblem(
+        dofs=unknowns_of(piece.nodes.astype(np.int64), components),
+        shared=np.repeat(piece.shared, components),
+        fixed=piece.fixed.ravel(),
+        values=piece.values.ravel(),
+        coordinates=np.repeat(piece.points, components, axis=0),
+        kernel=kernel,
+        near_kernel=rigid_modes(piece.points, components).reshape(piece.fixed.size, -1),
+        stiffness=stiffness,
+        load=load.mean,
+        load_modes=load.modes,
+    )
+
+
+def _patch(batch: Batch, law: Material, coefficient: Field) -> Patch:
+    cells, points = len(batch.nodes), len(batch.rule.weights)
+    strain = cell_operator(law.strain, batch.gradients() * np.sqrt(batch.weights).reshape(cells, points).T)
+    values = coefficient.at(batch.points)
+    weights = coefficient.term_weights(values).reshape(cells, points, len(coefficient.basis))
+    return Patch(unknowns_of(batch.nodes.astype(np.int32), law.strain.shape[1]), strain, values, weights)
