@@ -26,6 +26,12 @@ class Body:
             self.values[own] = np.where(piece.fixed, piece.values, self.values[own])
             self.fixed[own] |= piece.fixed
 
+    @property
+    def component_names(self) -> tuple[str, ...]:
+        if self.components > 3:
+            return tuple(str(component) for component in range(self.components))
+        return ("u",) if self.components == 1 else ("x", "y", "z")[: self.components]
+
     def unknowns(self, subdomain: int) -> np.ndarray:
         """Where the subdomain's unknowns lie in a flattened field."""
         return (self.rows[subdomain][:, None] * self.components + np.arange(self.components)).ravel()

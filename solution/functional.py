@@ -12,29 +12,32 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from sepfeti.problem.case import Case, Quantity
 from sepfeti.solution.body import Body
 from sepfeti.solution.gauges import Gauge, make_gauges
 from sepfeti.solution.inputs import Inputs
 from sepfeti.solution.records import SubdomainRecord
-from sepfeti.subdomain.fields import RegionModel
+from sepfeti.subdomain.fields import COEFFICIENT
+from sepfeti.subdomain.random_field import FieldValues
 
 WORK_ENTRIES = 2**21
 
 
 @dataclass(frozen=True, eq=False)
 class Patch:
-    """One subdomain's share of a quantity that is not linear: P u = offset + probe @ basis @ coordinates @ terms.
+    """One gauge's share of a quantity that is not linear: P u = offset + probe @ basis @ coordinates @ terms.
 
-    `basis` has only the rows that the gauge reads. `model` is None unless a random coefficient enters.
+    `basis` has only the rows that the gauge reads. `coefficient` is None unless a random one enters; its inputs
+    are the `columns` of xi.
     """
 
     gauge: Gauge
     offset: np.ndarray
     basis: np.ndarray
     coordinates: np.ndarray
-    model: RegionModel | None
+    coefficient: FieldValues | None
     columns: slice
 
     def __call__(self, xi: np.ndarray, terms: np.ndarray) -> np.ndarray:
@@ -47,20 +50,21 @@ class Patch:
         return response.reshape(len(self.gauge.weights), -1, len(terms))
 
     def _values(self, xi: np.ndarray, terms: np.ndarray) -> np.ndarray:
-        response = self._response(terms)
-        if self.model is not None:
-            response *= self.model.coefficient(self.gauge.points, xi[:, self.columns])[:, None]
-        values = np.sqrt(np.einsum("qkn,qkn->qn", response, response)) if self.gauge.norm else response[:, 0]
-        return self.gauge.weights @ values
+        response, weights = self._response(terms), self.gauge.weights
+        if self.coefficient is not None:
+            response *= self.coefficient.evaluate(xi[:, self.columns])[:, None]
+        if self.gauge.pooled:
+            response, weights = np.tensordot(weights, response, axes=1)[None], np.ones(1)
+        return weights @ (np.sqrt(np.einsum("qkn,qkn->qn", response, response)) if self.gauge.norm else response[:, 0])
 
     def linearised(self, terms: np.ndarray) -> np.ndarray:
         """The gradient (r,) at `terms` (r,), for the mean coefficient."""
         response = self._response(terms[None])[:, :, 0]
+        weights = self.gauge.weights * (1.0 if self.coefficient is None else self.coefficient.mean)
+        if self.gauge.pooled:
+            response = (weights @ response)[None]
         length = np.linalg.norm(response, axis=1, keepdims=True)
         slope = response / np.where(length > 0, length, np.inf) if self.gauge.norm else np.ones_like(response)
-        weights = self.gauge.weights
-        if self.model is not None:
-            weights = weights * self.model.coefficient_moments(self.gauge.points)[0]
         return (self.gauge.probe.T @ (weights[:, None] * slope).ravel()) @ self.basis @ self.coordinates
 
 
@@ -81,7 +85,7 @@ class Functional:
 
     @property
     def carries_coefficient(self) -> bool:
-        return any(patch.model is not None for patch in self.patches)
+        return any(patch.coefficient is not None for patch in self.patches)
 
     @property
     def cost(self) -> float:
@@ -90,27 +94,35 @@ class Functional:
 
 
 def make_functional(
-    case: Case, definition: Quantity, body: Body, subdomains: Sequence[SubdomainRecord], inputs: Inputs, node: int | None
+    case: Case,
+    definition: Quantity,
+    body: Body,
+    subdomains: Sequence[SubdomainRecord],
+    inputs: Inputs,
+    node: int | None,
 ) -> Functional:
     """Reduce the quantity to the terms. With `node`, a number of the user's, it is the solution there."""
     constant, linear, patches = 0.0, np.zeros(subdomains[0].coordinates.shape[1]), []
-    for subdomain, gauge in make_gauges(case, definition, body, node):
-        record = subdomains[subdomain]
-        region = record.piece.region
-        model = None
+    for gauge in make_gauges(case, definition, body, node):
+        coefficient, columns = None, slice(0)
         if definition.field != "solution":
-            mean, std = inputs.regions[region].model.coefficient_moments(gauge.points)
-            if std.any():
-                model = inputs.regions[region].model
-            else:
-                gauge = gauge.scaled(mean)
+            field = inputs.regions[gauge.region].model.fields[COEFFICIENT]
+            coefficient = field.at(gauge.points)
+            first = inputs.columns[gauge.region].start
+            columns = slice(first, first + field.inputs)
+            if not coefficient.std.any():
+                gauge, coefficient = gauge.scaled(coefficient.mean), None
         # Prescribed values enter as constants, so that they are exact in every sample.
-        unknowns = body.unknowns(subdomain)[gauge.unknowns]
+        unknowns = np.concatenate([body.unknowns(subdomain)[own] for subdomain, own in gauge.reads])
         offset = gauge.probe @ body.values.ravel()[unknowns]
-        basis = np.where(body.fixed.ravel()[unknowns, None], 0.0, record.basis[gauge.unknowns])
-        if gauge.norm or model is not None:
-            patches.append(Patch(gauge, offset, basis, record.coordinates, model, inputs.columns[region]))
+        basis = block_diag(*(subdomains[subdomain].basis[own] for subdomain, own in gauge.reads))
+        basis[body.fixed.ravel()[unknowns]] = 0.0
+        coordinates = np.vstack([subdomains[subdomain].coordinates for subdomain, _ in gauge.reads])
+        if len(basis) < len(coordinates):
+            basis, coordinates = np.eye(len(basis)), basis @ coordinates
+        if gauge.norm or coefficient is not None:
+            patches.append(Patch(gauge, offset, basis, coordinates, coefficient, columns))
         else:
             constant += gauge.weights @ offset
-            linear += (gauge.probe.T @ gauge.weights) @ basis @ record.coordinates
+            linear += (gauge.probe.T @ gauge.weights) @ basis @ coordinates
     return Functional(constant, linear, tuple(patches))

@@ -92,7 +92,9 @@ def creating(path: Path) -> Iterator[Writer]:
     """Create an HDF5 file that takes no locks, and whose write errors are ordinary OSErrors."""
     with _ForgivingFile(path, "x+") as stream:
         # The 1.8 format has checksums on its own structure, and every HDF5 library in use reads it.
-        with h5py.File(stream, "w", libver=("v108", "v108"), alignment_threshold=LARGE_BYTES, alignment_interval=64) as file:
+        with h5py.File(
+            stream, "w", libver=("v108", "v108"), alignment_threshold=LARGE_BYTES, alignment_interval=64
+        ) as file:
             yield Writer(file, stream)
         if stream.failure:
             raise stream.failure

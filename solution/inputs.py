@@ -25,6 +25,8 @@ class Inputs:
         self._normal = np.array([family == "normal" for family in self.families], dtype=bool)
         widest = max(len(self.families), *(max(region.factors.shape) for region in regions))
         self.batch = int(np.clip(BATCH_ENTRIES // widest, 256, 8192))
+        # Rough operations for the terms at one sample; dense products count less, as they run faster.
+        self.cost = sum(sum(region.factors.shape) + region.factors.size / 16 for region in regions)
 
     def __len__(self) -> int:
         return len(self.families)

@@ -16,7 +16,7 @@ from sepfeti.solution.moments import TermMoments
 
 DEFAULT_SAMPLES = 200_000
 SOBOL_SAMPLES = 50_000
-WORK = 2e9  # Default samples shrink to about this many operations on the mesh, a few seconds.
+WORK = 2e9  # Default samples shrink to about this many operations, a few seconds.
 REPLICATES = 8
 GOOD_ENOUGH = 2e-4  # A sampling error below this share of the standard deviation is not worth more samples.
 
@@ -91,7 +91,7 @@ class RandomQuantity:
             weights = self._functional.linear
             return sobol.closed_form(self._inputs, self._moments, by, lambda c: np.maximum(weights @ c @ weights, 0.0))
         if n is None:
-            n = self._affordable(SOBOL_SAMPLES, evaluations=len(sobol.make_groups(self._inputs, by)) + 2)
+            n = self._affordable(SOBOL_SAMPLES, groups=len(sobol.make_groups(self._inputs, by)))
         check_sampling(n, seed, least=2)
         return sobol.sampled(self._inputs, by, self._functional, n, seed)
 
@@ -104,8 +104,10 @@ class RandomQuantity:
             raise InputError(f"quantity {self.name!r}: {what} must be a number or an array of numbers, not {given!r}")
         return numbers
 
-    def _affordable(self, wanted: int, evaluations: int = 1) -> int:
-        return int(np.clip(WORK / (1 + evaluations * self._functional.cost), 512, wanted))
+    def _affordable(self, wanted: int, groups: int = 0) -> int:
+        """Fewer samples where each is dear: for an integral over a large mesh, or with hundreds of regions."""
+        passes = 1 + (1 + np.log2(len(self._inputs.regions)) + groups / len(self._inputs.regions) if groups else 0)
+        return int(np.clip(WORK / ((1 + groups) * self._functional.cost + passes * self._inputs.cost), 512, wanted))
 
     def _ordered_sample(self, n: int | None, seed: int) -> np.ndarray:
         """A sorted sample; the last one is kept, as several quantiles and levels are usually asked for."""

@@ -39,11 +39,7 @@ class Group:
 
 def input_names(inputs: Inputs) -> tuple[str, ...]:
     """A name for each input that says which region it belongs to."""
-    return tuple(
-        name if name.startswith(region.model.name) else f"{region.model.name}: {name}"
-        for region in inputs.regions
-        for name in region.model.input_names
-    )
+    return tuple(f"{region.model.name}: {name}" for region in inputs.regions for name in region.model.input_names)
 
 
 def make_groups(inputs: Inputs, by: str) -> list[Group]:

@@ -52,6 +52,7 @@ class Solution:
         self._quantities: dict[str, RandomQuantity] = {}
 
         self.components = self._body.components
+        self.component_names = self._body.component_names
         self.families = self._inputs.families
         self.input_names = sobol.input_names(self._inputs)
         self.region_names = tuple(region.model.name for region in self.regions)
@@ -62,12 +63,6 @@ class Solution:
             f"<Solution {self.case.name!r}: {self.status}, rank {self.rank}, error estimate {self.error_estimate:.1e},"
             f" {self._body.size} nodes, {len(self._inputs)} inputs>"
         )
-
-    @property
-    def component_names(self) -> tuple[str, ...]:
-        if self.components > 3:
-            return tuple(str(component) for component in range(self.components))
-        return ("u",) if self.components == 1 else ("x", "y", "z")[: self.components]
 
     @property
     def points(self) -> np.ndarray:
@@ -176,7 +171,7 @@ class Solution:
 
         node = keys.pop("node", None)
         if node is not None:
-            definition = node_definition(self._body, self.case, name or f"node {node}", node, keys)
+            definition = node_definition(self.case, self._body, name or f"node {node}", node, keys)
         elif keys:
             table = {key: value.tolist() if isinstance(value, np.ndarray) else value for key, value in keys.items()}
             definition = make_quantity({"name": name or "quantity", **table}, self.case.physics)
