@@ -101,10 +101,10 @@ def _require_positive_diagonal(system: System, terms: Terms) -> None:
         trials = terms.evaluate(chaos.sample(system.families, _TRIAL_INPUTS, np.random.default_rng(0)))
         lowest = mean + np.min([(batch @ modes).min(axis=0) for batch in np.split(trials, 16)], axis=0)
     if (lowest <= 0).any():
+        node = system.nodes[free[lowest.argmin()] // system.components]
         raise InputError(
-            f"stiffness: for some inputs the diagonal at node {system.nodes[free[lowest.argmin()] // system.components]} "
-            "is not positive. Make the random blocks smaller, or expand to a higher degree; with `indices` the "
-            "polynomials are orthonormal"
+            f"stiffness: for some inputs the diagonal at node {node} is not positive. Make the random blocks smaller, "
+            "or expand to a higher degree; with `indices` the polynomials are orthonormal"
         )
 
 

@@ -10,6 +10,7 @@ from sepfeti.problem.errors import InputError
 # Loose enough for files that were written with seven digits.
 _SYMMETRY = 1e-6
 _MAX_DENSE = 500_000_000
+_TRIANGLES = ((sparse.triu, 1), (sparse.tril, -1))
 
 
 def real(array: Any) -> np.ndarray:
@@ -37,7 +38,7 @@ def whole(array: np.ndarray | None) -> np.ndarray:
 def symmetric_blocks(arrays: list[Any], size: int) -> list[sparse.csr_matrix]:
     """Exactly symmetric (size, size) matrices. If they all store one triangle only, it is mirrored."""
     blocks = []
-    for array in (block for array in arrays for block in (array if array.ndim == 3 else [array])):
+    for array in (block for stack in arrays for block in (stack if stack.ndim == 3 else [stack])):
         if array.shape != (size, size):
             raise InputError(f"block {len(blocks)} has the shape {array.shape}, but numbering has {size} entries")
         try:
@@ -60,9 +61,6 @@ def symmetric_blocks(arrays: list[Any], size: int) -> list[sparse.csr_matrix]:
                 "without them and list them in `fixed`"
             )
     return [(block + block.T) / 2 for block in blocks]
-
-
-_TRIANGLES = ((sparse.triu, 1), (sparse.tril, -1))
 
 
 def _intact(matrix: Any) -> Any:

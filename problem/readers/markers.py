@@ -24,7 +24,7 @@ def add_markers(contents: Contents, on_elements: list[list[Marker]], on_nodes: l
         chosen = usual[0] if usual else plain[0] if len(plain) == 1 else None
         if chosen is None and len(integers) > 1:
             contents.notes.append(
-                f'several arrays could mark the mesh's groups ({listing(integers)}); write "{integers[0]}=1"'
+                f'several arrays could mark mesh groups ({listing(integers)}); write "{integers[0]}=1"'
             )
         for name, members, values in usable:
             for value, rows in split_by(values.ravel()).items():

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from sepfeti.problem import limits
 from sepfeti.problem.errors import InputError
