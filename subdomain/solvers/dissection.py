@@ -22,9 +22,9 @@ class Tree:
 
 
 def dissect(matrix: sparse.csr_matrix, interior: np.ndarray, coordinates: np.ndarray | None) -> Tree:
-    """Cut the interior unknowns by planes, again and again, until the parts are small.
+    """Halve the interior unknowns again and again, by planes if there are coordinates (n, dim), else with METIS.
 
-    Any coordinates (n, dim) give a valid tree, and good ones give small separators. Without them the graph is used.
+    Any coordinates give a valid tree, and good ones give small separators.
     """
     # Rows that couple to a large share of the body, as constraints do, would cross every cut. They get front 1.
     owner = np.zeros(matrix.shape[0], dtype=np.intp)
@@ -32,21 +32,54 @@ def dissect(matrix: sparse.csr_matrix, interior: np.ndarray, coordinates: np.nda
     lengths = np.diff(matrix.indptr)
     unknowns = interior[lengths[interior] <= max(200, 10 * lengths.mean())]
     parents = [np.array([0]), np.array([0]), np.array([1])]
-    if not len(unknowns):
-        return _amalgamate(owner, parents)
-    graph = _graph(matrix, unknowns)
-    reach = _reach(graph, _graph_coordinates(graph) if coordinates is None else coordinates[unknowns])
-    part, first = np.zeros(len(unknowns), dtype=np.intp), 2
-    while len(unknowns):
-        parts = len(parents[-1])
-        owner[unknowns] = first + part
+    if len(unknowns):
+        graph = _graph(matrix, unknowns)
+        front, below = _cut_by_metis(graph) if coordinates is None else _cut_by_planes(graph, coordinates[unknowns])
+        owner[unknowns] = 2 + front
+        parents += [2 + level for level in below]
+    return _amalgamate(owner, parents)
+
+
+def _cut_by_planes(graph: sparse.csr_matrix, coordinates: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
+    """The front of each vertex, and the fronts' parents at each depth below the first front."""
+    reach = _reach(graph, coordinates)
+    vertices = np.arange(len(coordinates))
+    front, part = np.zeros((2, len(vertices)), dtype=np.intp)
+    parents, first, parts = [], 0, 1
+    while parts:
+        front[vertices] = first + part
         split, above, separator = _bisect(reach, part, parts)
         kept = np.flatnonzero(split[part] & ~separator)
         part = (2 * np.cumsum(split) - 2)[part[kept]] + above[kept]
-        unknowns, reach = unknowns[kept], reach.take(kept, axis=2)
+        vertices, reach = vertices[kept], reach.take(kept, axis=2)
         parents.append(np.repeat(first + np.flatnonzero(split), 2))
-        first += parts
-    return _amalgamate(owner, parents)
+        first, parts = first + parts, len(parents[-1])
+    return front, parents
+
+
+def _cut_by_metis(graph: sparse.csr_matrix) -> tuple[np.ndarray, list[np.ndarray]]:
+    """The same from a recursive bisection, in which the bits of a part's number tell its side of each cut."""
+    import pymetis
+
+    depth = (graph.shape[0] // (2 * LEAF_SIZE)).bit_length()
+    label = np.zeros(graph.shape[0], dtype=np.intp)
+    edges = graph.tocoo()
+    between = edges.row != edges.col
+    if depth:
+        adjacency = pymetis.CSRAdjacency(graph.indptr - np.arange(len(graph.indptr)), edges.col[between])
+        label[:] = pymetis.part_graph(2**depth, adjacency, recursive=True)[1]
+    upward = label[edges.row] < label[edges.col]
+    ends = np.array([edges.row[upward], edges.col[upward]])
+    front, free = 2**depth - 1 + label, np.ones(len(label), dtype=bool)
+    for level in range(depth):
+        part = label >> (depth - level)
+        crossing = (label[ends[0]] ^ label[ends[1]]) >> (depth - level - 1) > 0
+        sides = [np.unique(side) for side in ends[:, crossing]]
+        upper_is_smaller = np.greater(*(np.bincount(part[side], minlength=2**level) for side in sides))
+        separator = np.concatenate([side[upper_is_smaller[part[side]] == upper] for upper, side in enumerate(sides)])
+        front[separator], free[separator] = 2**level - 1 + part[separator], False
+        ends = ends[:, free[ends].all(axis=0)]
+    return front, [2**level - 1 + np.arange(2 ** (level + 1)) // 2 for level in range(depth)]
 
 
 def _graph(matrix: sparse.csr_matrix, unknowns: np.ndarray) -> sparse.csr_matrix:
@@ -54,25 +87,6 @@ def _graph(matrix: sparse.csr_matrix, unknowns: np.ndarray) -> sparse.csr_matrix
     pattern = sparse.csr_matrix((np.ones(matrix.nnz, dtype=bool), matrix.indices, matrix.indptr), shape=matrix.shape)
     pattern = pattern[unknowns][:, unknowns]
     return pattern + pattern.T + sparse.identity(len(unknowns), dtype=bool, format="csr")
-
-
-def _graph_coordinates(graph: sparse.csr_matrix, count: int = 5) -> np.ndarray:
-    """Stand-ins for coordinates, (n, count): the distances along edges from vertices that lie far apart."""
-    from scipy.sparse import csgraph
-
-    _, piece = csgraph.connected_components(graph, directed=False)
-    last_of_piece = np.cumsum(np.bincount(piece)) - 1
-    weights = graph.astype(float)
-
-    def distance_from_farthest(distance: np.ndarray) -> np.ndarray:
-        sources = np.lexsort((distance, piece))[last_of_piece]
-        return csgraph.dijkstra(weights, indices=sources, unweighted=True, min_only=True)
-
-    columns = [distance_from_farthest(distance_from_farthest(piece))]
-    while len(columns) < count:
-        columns.append(distance_from_farthest(np.min(columns, axis=0)))
-    distances = np.column_stack(columns)
-    return distances + (distances.max() + 1) * piece[:, None]
 
 
 def _reach(graph: sparse.csr_matrix, coordinates: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from sepfeti.subdomain.solvers.dissection import Tree, dissect
 
 BATCH_ENTRIES = 200_000  # a batch should stay in the cache
 REMEMBERED_ENTRIES = 2_000_000  # plans for larger matrices are not worth their memory
-SUSPICIOUS_FILL = 20  # factor entries for each matrix entry
+SUSPICIOUS_WORK = 35_000, 80_000  # operations for each matrix entry, in 2D and in 3D
 SIZE_RATIO = 1.35  # the most that padding may stretch either side of a front
 
 
@@ -67,9 +67,10 @@ class Structure:
         self.coupled = np.bincount(self.keys // self.size, minlength=len(tree.parent))
 
     @property
-    def entries(self) -> int:
-        """The numbers that the factor stores, padding aside."""
-        return int((self.pivots * (self.pivots + self.coupled))[1:].sum())
+    def work(self) -> float:
+        """The operations of the factorisation, and of the few hundred solves that a run makes."""
+        pivots, coupled = self.pivots[1:].astype(float), self.coupled[1:]
+        return float(pivots @ ((pivots + coupled) * (pivots + coupled + 1000)))
 
     def _couplings(self) -> np.ndarray:
         """front * n + unknown, sorted, for every later unknown that a front's subtree touches."""
@@ -114,10 +115,10 @@ def _recent_plans(request: _Request) -> Plan:
 
 def _analyse(matrix: sparse.csr_matrix, interior: np.ndarray, coordinates: np.ndarray | None) -> Plan:
     structure = Structure(matrix, dissect(matrix, interior, coordinates))
-    if coordinates is not None and structure.entries > SUSPICIOUS_FILL * matrix.nnz:
-        # Planes cut stretched, slanted cells badly. With so much fill, a second try costs little beside the factor.
+    if coordinates is not None and structure.work > SUSPICIOUS_WORK[coordinates.shape[1] > 2] * matrix.nnz:
+        # Planes cut stretched, slanted cells badly. With so much work ahead, a second try costs little.
         other = Structure(matrix, dissect(matrix, interior, None))
-        structure = min(structure, other, key=lambda candidate: candidate.entries)
+        structure = min(structure, other, key=lambda candidate: candidate.work)
     return _plan_fronts(structure)
 
 

@@ -22,6 +22,8 @@ class PetscFactor:
     def __init__(
         self, matrix: sparse.csr_matrix, multigrid: bool, near_kernel: np.ndarray | None, components: int
     ) -> None:
+        if not np.all(matrix.diagonal() > 0):
+            raise np.linalg.LinAlgError("Matrix is not positive definite")
         petsc = _start()
         arrays = matrix.indptr.astype(petsc.IntType), matrix.indices.astype(petsc.IntType), matrix.data
         operator = petsc.Mat().createAIJ(matrix.shape, bsize=components, csr=arrays, comm=petsc.COMM_SELF)
@@ -42,11 +44,15 @@ class PetscFactor:
                 solver.getPC().setFactorOrdering("nd")
             solver.setType("preonly" if direct else "cg")
             solver.setFromOptions()
+            solver.setUp()
         except petsc.Error as error:
-            raise InputError(f"PETSc refuses the options that begin with -{PREFIX}: {_cause(error)}") from None
-        solver.setUp()
+            raise InputError(f"PETSc cannot set up its solver (options -{PREFIX}...): {_cause(error)}") from None
         self._solution, self._load = operator.createVecs()
-        self._check_definite(matrix)
+        # PETSc's own Cholesky accepts negative pivots, so count them. Conjugate gradients notice by themselves.
+        if self.method == "cholesky" and solver.getPC().getFactorSolverType() == "petsc":
+            self.solve(np.ones((matrix.shape[0], 1)))  # a zero pivot shows only here
+            if solver.getPC().getFactorMatrix().getInertia()[2] < matrix.shape[0]:
+                raise np.linalg.LinAlgError("Matrix is not positive definite")
 
     @property
     def method(self) -> str:
@@ -72,15 +78,6 @@ class PetscFactor:
                 )
             solution[:] = self._solution.getArray(readonly=True)
         return result.T
-
-    def _check_definite(self, matrix: sparse.csr_matrix) -> None:
-        """PETSc's own Cholesky accepts negative pivots, so count them. Conjugate gradients notice by themselves."""
-        preconditioner = self._solver.getPC()
-        negative = preconditioner.getFailedReason() or not np.all(matrix.diagonal() > 0)
-        if not negative and self.method == "cholesky" and preconditioner.getFactorSolverType() == "petsc":
-            negative = preconditioner.getFactorMatrix().getInertia()[2] < matrix.shape[0]
-        if negative:
-            raise np.linalg.LinAlgError("Matrix is not positive definite")
 
 
 def _cause(error: Exception) -> str:

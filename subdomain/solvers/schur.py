@@ -96,7 +96,7 @@ class Restricted:
 def schur_by_solves(interior: Factor, matrix: sparse.csr_matrix, boundary: np.ndarray) -> np.ndarray:
     """S, (b, b), at the price of one interior solve for each boundary unknown."""
     rows, schur = matrix[boundary], np.eye(len(boundary))
-    step = max(8, SOLVE_ENTRIES // matrix.shape[0])
+    step = max(8, SOLVE_ENTRIES // (matrix.shape[0] + 1))
     for first in range(0, len(boundary), step):
         chunk = slice(first, first + step)
         schur[:, chunk] = _apply_schur(interior, rows, boundary, schur[:, chunk])
