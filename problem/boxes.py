@@ -44,21 +44,22 @@ def mesh_boxes(regions: Sequence[Region], source: MeshSource) -> Mesh:
     for span in spans:
         filled[span] = True
         used[tuple(slice(part.start, part.stop + 1) for part in span)] = True
-    node_numbers = np.cumsum(used.ravel()) - 1
-    square_numbers = (np.cumsum(filled.ravel()) - 1).reshape(shape)
+    squares = np.flatnonzero(filled)
+    first_cell = np.empty(shape, np.intp)
+    first_cell.ravel()[squares] = np.arange(0, len(squares) * len(cuts), len(cuts))
 
-    points = np.empty((node_numbers[-1] + 1, dim))
+    points = np.empty((np.count_nonzero(used), dim))
     for axis, along in enumerate(np.indices(shape, sparse=True)[::-1]):
         coordinates = origin[axis] + along / density
         coordinates.ravel()[lines[..., axis]] = boxes[..., axis]  # the user's own numbers, to the last bit
         points[:, axis] = np.broadcast_to(coordinates, shape)[used]
     strides = np.cumprod([1, *shape[:0:-1]])
     offsets = sum((cuts >> axis & 1) * strides[axis] for axis in range(dim))
-    cells = np.add.outer(np.flatnonzero(filled), np.ravel(offsets)).reshape(-1, cuts.shape[1])
+    cells = np.add.outer(squares, np.ravel(offsets)).reshape(-1, cuts.shape[1])
     if len(points) < used.size:
-        cells = node_numbers[cells]
+        cells = (np.cumsum(used.ravel()) - 1)[cells]
     groups = {
-        region.name: np.stack([square_numbers[span] * len(cuts) + cut for cut in range(len(cuts))], axis=-1).ravel()
+        region.name: np.stack([first_cell[span] + cut for cut in range(len(cuts))], axis=-1).ravel()
         for region, span in zip(regions, spans)
     }
     return Mesh(points, {kind: cells}, groups, {}, {}, np.arange(1, len(points) + 1))

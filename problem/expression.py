@@ -5,6 +5,7 @@ import math
 import warnings
 from collections.abc import Callable, Sequence
 from functools import reduce
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from sepfeti.problem.text import position, shorten, suggest
 
 AXES = ("x", "y", "z")
 ROUNDING = 1e-6  # comparisons allow a point to be off by this share of the mesh size
+_CHUNK = 16_384  # points evaluated at once, so that intermediate arrays stay in the cache
 
 # A compiled formula takes the coordinate arrays and the distance by which they may be off.
 Formula = Callable[[Sequence[np.ndarray], float], Any]
@@ -34,10 +36,10 @@ def _not(value: Any) -> Any:
 
 
 def _either(left: Any, right: Any) -> Any:
-    return _not(_both(_not(left), _not(right)))
+    return np.where((np.abs(left) > 0) | (np.abs(right) > 0), 1.0, np.abs(left + right))
 
 
-_CONSTANTS = {"pi": math.pi, "e": math.e}
+_CONSTANTS = {"pi": math.pi, "e": math.e, "true": 1.0, "false": 0.0}
 _OPERATORS: dict[type, Callable[..., Any]] = {
     **{ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.divide, ast.Pow: np.power},
     **{ast.Mod: np.mod, ast.FloorDiv: np.floor_divide, ast.USub: np.negative, ast.UAdd: np.positive},
@@ -110,7 +112,9 @@ class Expression:
     def _evaluate(self, points: np.ndarray, size: float) -> np.ndarray:
         values = np.empty(len(points))
         with np.errstate(all="ignore"):
-            values[:] = self._formula(list(points.T), ROUNDING * size)
+            for start in range(0, len(points), _CHUNK):
+                chunk = slice(start, start + _CHUNK)
+                values[chunk] = self._formula(list(points[chunk].T), ROUNDING * size)
         if not np.isfinite(values).all():
             first = np.argmin(np.isfinite(values))
             cause = "is undefined" if np.isnan(values[first]) else "is infinite"
@@ -171,8 +175,8 @@ class Expression:
                 # `a < b < c` evaluates b twice, and nesting that would double the work at each level.
                 if any(isinstance(n, ast.Compare) for middle in others[:-1] for n in ast.walk(middle)):
                     raise self._error("has a comparison in the middle of a chain of comparisons; join them with and")
-                sides = inner(left, *others)
-                return _fold(_both, [_compare(_COMPARISONS[type(t)], a, b) for t, a, b in zip(tests, sides, sides[1:])])
+                pairs = zip(tests, pairwise(inner(left, *others)), pairwise([left, *others]))
+                return _fold(_both, [_compare(_COMPARISONS[type(t)], *sides, nodes) for t, sides, nodes in pairs])
             case ast.IfExp(test=condition, body=if_true, orelse=if_false):
                 return _apply(_select, inner(condition, if_true, if_false))
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
@@ -207,20 +211,23 @@ def _fold(function: Callable[..., Any], arguments: list[Formula]) -> Formula:
     return _chain(arguments[0], [(function, argument) for argument in arguments[1:]])
 
 
-def _compare(test: Callable[[Any, Any], Any], left: Formula, right: Formula) -> Formula:
+def _compare(test: Callable[[Any, Any], Any], left: Formula, right: Formula, nodes: Sequence[ast.expr]) -> Formula:
     """The allowance is what moving the point by `offset` does to the gap, so it suits any units and any formula."""
+    named = [n for side in nodes for n in ast.walk(side) if isinstance(n, ast.Name) and n.id in AXES]
+    axes = sorted({AXES.index(name.id) for name in named})
+    plain = len(named) == 1 and named[0] in nodes  # a coordinate against a number
 
     def formula(coordinates: Sequence[np.ndarray], offset: float) -> Any:
         a, b = left(coordinates, offset), right(coordinates, offset)
         gap = a - b
-        slack = np.where(np.isfinite(gap), 1e-14 * np.maximum(np.abs(a), np.abs(b)), 0.0)
-        for axis in range(len(coordinates) if offset else 0):
+        slack = np.where(np.isfinite(b), 1e-14 * np.abs(b), 0.0) + (offset if plain else 0.0)
+        for axis in axes if offset and not plain else ():
             changes = []
             for step in (-offset, offset):
                 moved = [*coordinates[:axis], coordinates[axis] + step, *coordinates[axis + 1 :]]
                 changes.append(np.abs(left(moved, 0.0) - right(moved, 0.0) - gap))
-            # The smaller change ignores a jump on one side.
-            slack = slack + np.nan_to_num(np.fmin(*changes), posinf=0.0)
+            change = np.fmin(*changes)  # the smaller one ignores a jump on one side
+            slack = slack + np.where(np.isfinite(change), change, 0.0)
         return np.where(np.isnan(gap), np.nan, test(gap, slack))
 
     return formula

@@ -45,7 +45,9 @@ def select_boundary(boundary: Boundary, mesh: Mesh, size: float, written: int, n
         for kind, block in mesh.facet_groups.get(key, {}).items():
             corners.append(block[:, : shape_of(kind).corners])
             listed[corners[-1]] = True
-        if key not in mesh.facet_groups:
+        # A value takes the nodes of the same name too. The same number in another dimension is another group.
+        namesake = boundary.kind == "value" and key in mesh.node_groups and not key.isdigit()
+        if namesake or key not in mesh.facet_groups:
             members[mesh.node_groups[key]] = True
     members = members & allowed if boundary.groups else allowed.copy()
     members[written:] = False
@@ -76,10 +78,11 @@ def select_boundary(boundary: Boundary, mesh: Mesh, size: float, written: int, n
         selected |= members if facets else members | in_facets
         if not boundary.groups and in_facets.any():
             notes.append(f"{boundary.place} has no exterior facet, so it fixes the {selected.sum():,} nodes it matches")
-    elif boundary.kind == "value" and (alone := np.flatnonzero(members & ~in_facets)).size:
+    elif boundary.kind == "value" and boundary.where and boundary.where.axes and (members & ~selected).any():
+        free = np.flatnonzero(members & ~selected)
         notes.append(
-            f"{boundary.place} also matches {len(alone):,} nodes on none of its facets, the first at "
-            f"{position(mesh.points[alone[0]])}; they stay free unless a boundary of their own fixes them"
+            f"{boundary.place} fixes only exterior facets, and leaves free {len(free):,} other nodes that it matches, "
+            f"the first at {position(mesh.points[free[0]])}; a boundary of their own would fix them"
         )
     if not selected.any():
         cause = f"matches {members.sum():,} nodes but no whole exterior facet" if members.any() else "selects nothing"
@@ -93,8 +96,9 @@ def _sides_within(mesh: Mesh, marked: np.ndarray) -> dict[str, Facets]:
     start = 0
     for kind, block in mesh.cells.items():
         name, table = facets_of(kind)
-        # Every facet has one of the cell's corners other than the last, which spares one pass over the cells.
-        near = np.flatnonzero(np.logical_or.reduce([marked[nodes] for nodes in block.T[: shape_of(kind).corners - 1]]))
+        # A facet has at least `dim` corners, so one of them is not among the cell's last dim - 1.
+        tested = block.T[: shape_of(kind).corners - mesh.dim + 1]
+        near = np.flatnonzero(np.logical_or.reduce([marked[nodes] for nodes in tested]))
         cells, sides = np.nonzero(marked[block[near]][:, table[:, : shape_of(name).corners]].all(axis=2))
         found.setdefault(name, []).append((block[near[cells, None], table[sides]], start + near[cells]))
         start += len(block)

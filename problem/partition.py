@@ -41,7 +41,6 @@ class Partition:
         self._region_cells = select_regions(case.regions, mesh, self.size, meshed_boxes=source.file is None)
         selections = [select_boundary(b, mesh, self.size, written, self.notes) for b in case.boundaries]
         self._fixed, self._values = prescribe(case, selections, mesh, self.components, self.size, self.notes)
-        require_support(case, selections, mesh, self._fixed, self.size, self._region_cells)
 
         parts = [self._cut(region.name, region.parts, c) for region, c in zip(case.regions, self._region_cells)]
         self._cells = [cells for region in parts for cells in region]
@@ -51,6 +50,13 @@ class Partition:
         self.sizes = tuple(len(nodes) * self.components for nodes in self._nodes)
         self._shared = np.bincount(np.concatenate(self._nodes)) > 1
         self._facets = self._deal_facets(case, selections)
+
+        joined = list(mesh.cells.values())
+        if source.file is None and not any(region.where for region in case.regions):
+            # A whole box is connected, which spares the search through its cells.
+            nodes = iter(self._nodes)
+            joined = [np.concatenate([next(nodes) for _ in region])[None] for region in parts]
+        require_support(case, selections, mesh, self._fixed, self.size, self._region_cells, joined)
 
     def piece(self, subdomain: int) -> Piece:
         """What one subdomain owns."""
@@ -75,7 +81,7 @@ class Partition:
 
     def _nodes_of(self, cells: np.ndarray) -> np.ndarray:
         blocks = [block.ravel() for block in self.mesh.blocks_of(cells).values()]
-        return distinct(np.concatenate(blocks) if len(blocks) > 1 else blocks[0], self._scratch)
+        return distinct(np.concatenate(blocks) if len(blocks) > 1 else blocks[0])
 
     def _deal_facets(self, case: Case, selections: Sequence[Selection]) -> list[dict[tuple[int, str], np.ndarray]]:
         """For each subdomain, its loaded facets by boundary number and type. A facet goes with its cell."""

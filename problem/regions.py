@@ -8,6 +8,7 @@ from sepfeti.problem.case import Box, Region
 from sepfeti.problem.errors import InputError
 from sepfeti.problem.mesh import Mesh
 from sepfeti.problem.text import listing, position
+from sepfeti.problem.topology import distinct
 
 
 def select_regions(regions: Sequence[Region], mesh: Mesh, size: float, meshed_boxes: bool) -> list[np.ndarray]:
@@ -26,8 +27,7 @@ def select_regions(regions: Sequence[Region], mesh: Mesh, size: float, meshed_bo
             cells = search.cells_in(region.box)
         elif region.groups:
             groups = [mesh.cell_groups[mesh.group_key(name, place, of_cells=True)] for name in region.groups]
-            cells = np.sort(np.concatenate(groups).astype(np.intp))
-            cells = cells[np.diff(cells, prepend=-1) > 0]
+            cells = distinct(np.concatenate(groups)) if any(map(len, groups)) else np.arange(0)
         else:
             cells = np.arange(mesh.cell_count)
         if region.where:

@@ -23,7 +23,7 @@ def prescribe(
     Boundaries that only meet may disagree, and the later one wins. Two values on the same facet are refused.
     """
     setter = np.full((len(mesh.points), components), -1, np.int32)
-    values = np.zeros(setter.shape)
+    values, largest = np.zeros(setter.shape), 0.0
     for index, (boundary, selection) in enumerate(zip(case.boundaries, selections)):
         if boundary.kind != "value":
             continue
@@ -31,7 +31,8 @@ def prescribe(
         held = nodes, slice(None) if boundary.component is None else slice(boundary.component, boundary.component + 1)
         new = np.column_stack([v(mesh.points[nodes], size) for v in boundary.values if isinstance(v, Expression)])
         old, earlier = values[held], setter[held]
-        differs = (earlier >= 0) & (np.abs(new - old) > 1e-6 * max(np.abs(new).max(), np.abs(values).max()))
+        largest = max(largest, np.abs(new).max())
+        differs = (earlier >= 0) & (np.abs(new - old) > 1e-6 * largest)
         for other in sorted(set(earlier[differs].tolist())):
             clash = nodes[(differs & (earlier == other)).any(axis=1)]
             text = (
@@ -57,14 +58,23 @@ def _overlap(first: Selection, second: Selection, clash: np.ndarray) -> bool:
 
 
 def require_support(
-    case: Case, selections: Sequence[Selection], mesh: Mesh, fixed: np.ndarray, size: float, regions: list[np.ndarray]
+    case: Case,
+    selections: Sequence[Selection],
+    mesh: Mesh,
+    fixed: np.ndarray,
+    size: float,
+    regions: list[np.ndarray],
+    joined: list[np.ndarray],
 ) -> None:
-    """Refuse a connected body that can move as a whole. `regions` holds each region's cell numbers."""
+    """Refuse a connected body that can move as a whole.
+
+    `regions` holds each region's cell numbers. Each row of each array in `joined` lists nodes that hang together.
+    """
     held = fixed.copy()
     for boundary, selection in zip(case.boundaries, selections):
         if boundary.kind == "convection":
             held[_cooled(boundary, selection, mesh, size)] = True
-    count, bodies = _bodies(mesh)
+    count, bodies = _bodies(len(mesh.points), joined)
     nodes, components = np.nonzero(held)
     order = np.argsort(bodies[nodes], kind="stable")
     for body, rows in enumerate(np.split(order, np.searchsorted(bodies[nodes[order]], np.arange(1, count)))):
@@ -99,14 +109,13 @@ def _cooled(boundary: Boundary, selection: Selection, mesh: Mesh, size: float) -
     return np.concatenate(nodes)
 
 
-def _bodies(mesh: Mesh) -> tuple[int, np.ndarray]:
+def _bodies(nodes: int, joined: list[np.ndarray]) -> tuple[int, np.ndarray]:
     """The number of connected bodies, and the body of each node."""
-    # Nodes first, then cells that point to their nodes: the connectivity is this graph's CSR form as it stands.
-    nodes, total = len(mesh.points), len(mesh.points) + mesh.cell_count
-    indices = np.concatenate([block.ravel() for block in mesh.cells.values()], dtype=np.int32)
-    widths = np.repeat([0, *(b.shape[1] for b in mesh.cells.values())], [nodes + 1, *map(len, mesh.cells.values())])
+    # Nodes first, then rows that point to their nodes: the rows are this graph's CSR form as they stand.
+    indices = np.concatenate([block.ravel() for block in joined], dtype=np.int32)
+    widths = np.repeat([0, *(block.shape[1] for block in joined)], [nodes + 1, *map(len, joined)])
     starts = np.cumsum(widths, dtype=np.int32)
-    graph = sparse.csr_matrix((np.ones(len(indices)), indices, starts), shape=(total, total))
+    graph = sparse.csr_matrix((np.ones(len(indices)), indices, starts), shape=(len(widths) - 1,) * 2)
     count, labels = connected_components(graph, directed=False)
     return count, labels[:nodes]
 

@@ -69,9 +69,12 @@ def set_keys(nodes: np.ndarray) -> np.ndarray:
     return keys.sum(axis=-1, dtype=np.uint64)
 
 
-def distinct(numbers: np.ndarray, scratch: np.ndarray) -> np.ndarray:
-    """The sorted distinct entries, without sorting the repeats. `scratch` is an integer array that they index."""
-    flat = numbers.ravel()
-    slots = np.arange(len(flat))
-    scratch[flat] = slots
-    return np.sort(flat[scratch[flat] == slots])
+def distinct(numbers: np.ndarray) -> np.ndarray:
+    """The sorted distinct entries, at a cost in proportion to their count however widely they are spread."""
+    low, high = numbers.min(), numbers.max()
+    if high - low > 100 * numbers.size:
+        ordered = np.sort(numbers, axis=None)
+        return ordered[np.diff(ordered, prepend=low - 1) > 0]
+    present = np.zeros(high + 1 - low, bool)
+    present[numbers - low if low else numbers] = True
+    return np.flatnonzero(present) + low
