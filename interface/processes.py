@@ -129,13 +129,21 @@ class Processes:
 
 def world() -> Processes:
     """All processes of this job. The first call starts MPI."""
-    from mpi4py import MPI
-
-    return Processes(MPI.COMM_WORLD)
+    mpi = _library()
+    if not mpi.Is_initialized():
+        mpi.Init_thread(mpi.THREAD_FUNNELED)
+    return Processes(mpi.COMM_WORLD)
 
 
 def library_version() -> str:
-    """The first line of the MPI library's own description."""
+    """The MPI library's description of itself. Asking does not start MPI, which the wrong launcher can abort."""
+    return _library().Get_library_version().strip("\0")
+
+
+def _library() -> Any:
+    import mpi4py
+
+    mpi4py.rc(initialize=False, finalize=True)
     from mpi4py import MPI
 
-    return " ".join(MPI.Get_library_version().strip("\0").splitlines()[0].split())
+    return MPI

@@ -90,17 +90,22 @@ def fail(message: str, status: int) -> int:
         return status
     world, ending = _joined[0]
     everyone = ending.Ibarrier()
-    # Later processes wait longer, so that the first of several that failed ends the job before they speak.
-    deadline = time.monotonic() + PATIENCE + 2.0 * world.index / world.count
+    deadline = time.monotonic() + PATIENCE
     while not everyone.Test():
         if time.monotonic() > deadline:
-            _complain(f"{message} (process {world.index} of {world.count})")
-            world.abort(status)
-            os._exit(status)
+            abort(world, f"process {world.index} failed: {message}", status)
         time.sleep(0.002)
     if world.index == 0:
         _complain(message)
     return status
+
+
+def abort(processes: "Processes", message: str, status: int) -> None:
+    """End every process from this one. If several fail together, the first ends the job before the others speak."""
+    time.sleep(PATIENCE * processes.index / processes.count)
+    _complain(message)
+    time.sleep(0.1)  # a launcher drops the output that it has not yet read when the job aborts
+    processes.abort(status)
 
 
 def _complain(message: str) -> None:

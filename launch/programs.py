@@ -1,7 +1,5 @@
 """How to start this installation again, and the MPI that goes with it."""
 
-import os
-import subprocess
 import sys
 from pathlib import Path
 
@@ -18,21 +16,12 @@ def find_mpiexec() -> str:
 
 
 def mpi_library() -> str:
-    """What the MPI library calls itself, or "" if there is none.
+    """The MPI library's description of itself, or "" if none can be loaded."""
+    from sepfeti.interface.processes import library_version
 
-    Another process asks, because loading MPI on a login node can end the process that does it.
-    """
-    source = "from sepfeti.interface.processes import library_version; print(library_version())"
     try:
-        return subprocess.run(
-            [sys.executable, "-P", "-c", source],
-            env={**os.environ, "MPI4PY_RC_INITIALIZE": "false"},
-            capture_output=True,
-            text=True,
-            timeout=30,
-            check=True,
-        ).stdout.strip()
-    except subprocess.SubprocessError:
+        return library_version()
+    except (ImportError, RuntimeError, OSError):
         return ""
 
 
@@ -40,4 +29,4 @@ def srun_plugin(library: str) -> str:
     """The value of srun's --mpi that usually suits a library; "" where the site's default is the best guess."""
     if "Open MPI" in library:
         return "pmix"
-    return "pmi2" if library and "cray" not in library.lower() else ""
+    return "pmi2" if library and "CRAY MPICH" not in library else ""

@@ -2,14 +2,19 @@
 
 import math
 import shlex
+import textwrap
 from collections.abc import Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sepfeti.launch import status
 from sepfeti.launch.places import Places
+from sepfeti.problem.errors import InputError
 
 if TYPE_CHECKING:
     from sepfeti.solution.records import RunRecord
+
+SHOWN = 12
 
 
 def exit_status(run: "RunRecord") -> int:
@@ -29,4 +34,23 @@ def summary(run: "RunRecord", places: Places, stop_reason: str, seconds: float) 
     yield f"{verdict[run.status]}{rank}: {figures}."
     if run.status != "converged" and run.message:
         yield f"  {run.message}"
+    if run.case.quantities:
+        yield from _quantities(run, places.result)
     yield f"Wrote {places.result}. Next: sepfeti report {shlex.quote(str(places.result))}"
+
+
+def _quantities(run: "RunRecord", result: Path) -> Iterator[str]:
+    from sepfeti.solution import storage
+
+    # Flux and stress have to be sampled, which can take longer than the whole run.
+    names = [quantity.name for quantity in run.case.quantities if quantity.field == "solution"][:SHOWN]
+    if names:
+        solution, width = storage.glance(result), max(map(len, names))
+        for name in names:
+            try:
+                quantity = solution.quantity(name)
+                yield f"  {name:{width}}  mean {quantity.mean:.5g}, standard deviation {quantity.std:.4g}"
+            except InputError as error:
+                yield f"  {error}"
+    if others := [quantity.name for quantity in run.case.quantities if quantity.name not in names]:
+        yield f"  in the report: {textwrap.shorten(', '.join(others), 100, placeholder=' ...')}"

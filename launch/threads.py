@@ -31,3 +31,8 @@ def shared_out(processes: "Processes") -> Iterator[None]:
 
 def _user_chose() -> bool:
     return any(os.environ.get(name) for name in VARIABLES)
+
+
+def cores() -> int:
+    """How many cores this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -8,7 +8,9 @@ from support.commands import REPOSITORY
 
 EVERYTHING = ("problem", "interface", "subdomain", "coordinator", "solution", "launch", "api")
 # A stored result is evaluated with the chaos basis, the fields and the elements; it never solves.
-CHAOS_AND_ELEMENTS = tuple(f"subdomain.{name}" for name in ("chaos", "terms", "fields", "elements", "probes"))
+CHAOS_AND_ELEMENTS = [
+    f"subdomain.{name}" for name in ("chaos", "terms", "fields", "random_field", "elements", "probes")
+]
 MAY_IMPORT = {
     "problem": (),
     "interface": (),

@@ -18,13 +18,10 @@ from sepfeti.problem.errors import InputError
 if TYPE_CHECKING:
     from sepfeti.problem.case import Case
 
+CHECKPOINT_INTERVAL = 600.0
 
-def add_case_arguments(parser: argparse.ArgumentParser) -> None:
-    """The arguments that `sepfeti slurm` passes on."""
-    parser.add_argument("case", type=Path, metavar="CASE", help="the case file")
-    parser.add_argument(
-        "-o", "--output", type=Path, metavar="OUT.h5", help="the result (default: the case's name with .h5, here)"
-    )
+
+def add_overrides(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--set",
         action="append",
@@ -32,10 +29,19 @@ def add_case_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="KEY=VALUE",
         help="override a key of the case file, as in mesh.cells_per_unit=80; may be repeated",
     )
+
+
+def add_case_arguments(parser: argparse.ArgumentParser) -> None:
+    """The arguments that `sepfeti slurm` passes on."""
+    parser.add_argument("case", type=Path, metavar="CASE", help="the case file")
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="OUT.h5", help="the result (default: the case's name with .h5, here)"
+    )
+    add_overrides(parser)
     parser.add_argument(
         "--checkpoint-every",
         type=durations.seconds,
-        default=600.0,
+        default=CHECKPOINT_INTERVAL,
         metavar="TIME",
         help="time between checkpoints (default: 10m)",
     )
