@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-LEAF_SIZE = 24  # smaller parts cost more in bookkeeping than they save in arithmetic
+LEAF_SIZE = 16  # smaller parts cost more in bookkeeping than they save in arithmetic
 THIN_SEPARATOR = 24  # up to this size, one larger front is cheaper than passing updates between two
 
 

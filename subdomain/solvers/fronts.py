@@ -53,15 +53,17 @@ class Plan:
 
 
 class Structure:
-    """The fill of a matrix eliminated along a tree."""
+    """The fill of a matrix eliminated along a tree. Unknowns are renumbered so that later ones have higher numbers."""
 
     def __init__(self, matrix: sparse.csr_matrix, tree: Tree) -> None:
         self.tree, self.size = tree, matrix.shape[0]
-        level = tree.height[tree.owner]
-        rows = np.repeat(np.arange(self.size), np.diff(matrix.indptr))
-        # An entry is assembled in the front that eliminates its row, unless its column has gone before.
-        self.sources = np.flatnonzero(level[rows] <= level[matrix.indices])
-        self.rows, self.columns = rows[self.sources], matrix.indices[self.sources]
+        self.order = np.argsort(tree.height[tree.owner] * len(tree.parent) + tree.owner, kind="stable")
+        self.owner = tree.owner[self.order]
+        number = np.empty(self.size, dtype=np.intp)
+        number[self.order] = np.arange(self.size)
+        rows, columns = np.repeat(number, np.diff(matrix.indptr)), number.take(matrix.indices)
+        self.sources = np.flatnonzero(rows <= columns)  # the upper triangle
+        self.rows, self.columns = rows[self.sources], columns[self.sources]
         self.keys = self._couplings()
         self.pivots = np.bincount(tree.owner, minlength=len(tree.parent))
         self.coupled = np.bincount(self.keys // self.size, minlength=len(tree.parent))
@@ -75,9 +77,9 @@ class Structure:
     def _couplings(self) -> np.ndarray:
         """front * n + unknown, sorted, for every later unknown that a front's subtree touches."""
         tree = self.tree
-        front, unknown, found = tree.owner[self.rows], self.columns, [np.zeros(0, dtype=np.intp)]
+        front, unknown, found = self.owner[self.rows], self.columns, [np.zeros(0, dtype=np.intp)]
         for height in np.flatnonzero(np.bincount(tree.height))[:-1]:
-            later = tree.owner[unknown] != front
+            later = self.owner[unknown] != front
             now = tree.height[front] == height
             keys = np.sort((front * self.size + unknown)[later & now])
             found.append(keys[np.diff(keys, prepend=-1) > 0])
@@ -124,7 +126,7 @@ def _analyse(matrix: sparse.csr_matrix, interior: np.ndarray, coordinates: np.nd
 
 def _plan_fronts(structure: Structure) -> Plan:
     """Form the batches and their index arrays."""
-    tree, size, keys = structure.tree, structure.size, structure.keys
+    tree, owner, size, keys = structure.tree, structure.owner, structure.size, structure.keys
     groups = _group_fronts(structure)
     batch, place, width, side, first_slot = np.empty((5, len(tree.parent)), dtype=np.intp)
     slots = 0
@@ -134,19 +136,18 @@ def _plan_fronts(structure: Structure) -> Plan:
         side[fronts] = pivots + structure.coupled[fronts].max()
         first_slot[fronts] = slots + pivots * place[fronts]
         slots += int(pivots) * len(fronts)
-    pivot_row = np.empty(size, dtype=np.intp)
-    pivot_row[np.argsort(tree.owner, kind="stable")] = np.arange(size)
-    pivot_row -= (np.cumsum(structure.pivots) - structure.pivots)[tree.owner]
-    slot = first_slot[tree.owner] + pivot_row
+    pivot_row = np.arange(size)
+    pivot_row -= np.maximum.accumulate(pivot_row * (np.diff(owner, prepend=-1) != 0))
+    slot = first_slot[owner] + pivot_row
     first_key = np.cumsum(structure.coupled) - structure.coupled
 
     def row_in(front: np.ndarray, unknown: np.ndarray) -> np.ndarray:
         row = pivot_row[unknown]
-        later = np.flatnonzero(tree.owner[unknown] != front)
+        later = np.flatnonzero(owner[unknown] != front)
         row[later] = np.searchsorted(keys, front[later] * size + unknown[later]) + (width - first_key)[front[later]]
         return row
 
-    front = tree.owner[structure.rows]
+    front = owner[structure.rows]
     targets = ((place * side)[front] + pivot_row[structure.rows]) * side[front] + row_in(front, structure.columns)
     key_front, key_unknown = np.divmod(keys, size)
     key_slot = np.append(slot[key_unknown], slots)
@@ -166,9 +167,9 @@ def _plan_fronts(structure: Structure) -> Plan:
         span = slice(start, start + pivots * len(fronts))
         assembly = structure.sources[entries], targets[entries], children[number]
         batches.append(Batch(len(fronts), pivots, span, coupled, *assembly, *_collector(coupled.ravel())))
-    unknown = np.full(slots + 1, -1)
-    unknown[slot] = np.arange(size)
-    return Plan(batches, slot, unknown)
+    unknown, slot_of_unknown = np.full(slots + 1, -1), np.empty_like(slot)
+    unknown[slot], slot_of_unknown[structure.order] = structure.order, slot
+    return Plan(batches, slot_of_unknown, unknown)
 
 
 def _group_fronts(structure: Structure) -> list[np.ndarray]:

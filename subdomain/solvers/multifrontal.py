@@ -6,12 +6,13 @@ so a solve with many columns consists of matrix products alone.
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
-from sepfeti.subdomain.solvers.fronts import BATCH_ENTRIES, Batch, Children, Plan, analyse
+from sepfeti.subdomain.solvers.fronts import Batch, Children, Plan, analyse
 from sepfeti.subdomain.solvers.protocols import Factor
 
 DENSE_UNKNOWNS = 300  # up to here the analysis costs more than it saves
+STRIP, EXTEND_ROWS = 192, 32  # rows handled at once when only a triangle is wanted
 SMALLEST_PIVOT = 1e-14  # relative to the diagonal; anything less is rounding error left by a singular matrix
 
 
@@ -88,7 +89,7 @@ def eliminate(matrix: sparse.csr_matrix, plan: Plan) -> tuple[Multifrontal, np.n
         scale = diagonal[batch.slots].reshape(batch.count, batch.pivots)
         inverse, extension, updates[number] = _eliminate_pivots(assemble(number, batch), scale)
         blocks.append((inverse, extension))
-    return Multifrontal(plan, blocks), assemble(len(blocks), plan.batches[-1])[0]
+    return Multifrontal(plan, blocks), _mirror(assemble(len(blocks), plan.batches[-1])[0])
 
 
 def _eliminate_dense(
@@ -100,7 +101,7 @@ def _eliminate_dense(
     if not len(interior):
         return SingleFront(interior, np.zeros((0, 0))), front
     inverse, _, schur = _eliminate_pivots(front[None], front.diagonal()[None, : len(interior)])
-    return SingleFront(interior, inverse[0]), schur[0]
+    return SingleFront(interior, inverse[0]), _mirror(schur[0])
 
 
 def check_pivots(pivots: np.ndarray, diagonal: np.ndarray) -> None:
@@ -110,32 +111,51 @@ def check_pivots(pivots: np.ndarray, diagonal: np.ndarray) -> None:
 
 
 def _eliminate_pivots(fronts: np.ndarray, diagonal: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """F_pp^-1, F_pp^-1 F_pq and F_qq - F_qp F_pp^-1 F_pq of fronts (count, p + q, p + q). `diagonal` is K's, (count, p)."""
+    """F_pp^-1, F_pp^-1 F_pq and the update F_qq - F_qp F_pp^-1 F_pq, for fronts (count, p + q, p + q).
+
+    `diagonal` (count, p) is K's. Only the upper triangles of fronts and updates have meaning.
+    """
     pivots = diagonal.shape[1]
-    lower = np.linalg.cholesky(fronts[:, :pivots, :pivots])
+    lower = np.linalg.cholesky(fronts[:, :pivots, :pivots].transpose(0, 2, 1))
     check_pivots(lower.diagonal(axis1=1, axis2=2) ** 2, diagonal)
-    upper = lower.transpose(0, 2, 1)
-    for triangle in upper:  # NumPy has no stacked triangular inverse, and its general one is several times slower
-        triangle[:] = lapack.dtrtri(triangle, overwrite_c=True)[0]
+    # NumPy has no stacked triangular inverse, and its general one is several times slower.
+    lower = np.array([lapack.dtrtri(triangle.T, overwrite_c=True)[0].T for triangle in lower])
     # Going through L^-1 rather than F_pp^-1 keeps the update accurate under large contrasts.
-    half = lower @ fronts[:, :pivots, pivots:]
-    update = _gram(half)
-    np.subtract(fronts[:, pivots:, pivots:], update, out=update)
-    return _gram(lower), upper @ half, update
+    half = _times_triangle(lower, fronts[:, :pivots, pivots:], transposed=False)
+    rest = fronts[:, pivots:, pivots:]
+    update = np.zeros(rest.shape)
+    for first in range(0, rest.shape[1], STRIP):
+        rows, columns = slice(first, first + STRIP), slice(first, None)
+        strip = update[:, rows, columns]
+        # The copy steers NumPy away from the symmetric kernel, which is slower for small blocks.
+        np.matmul(half[:, :, rows].copy().transpose(0, 2, 1), half[:, :, columns], out=strip)
+        np.subtract(rest[:, rows, columns], strip, out=strip)
+    return _times_triangle(lower, lower.copy(), transposed=True), _times_triangle(lower, half, transposed=True), update
 
 
-def _gram(blocks: np.ndarray) -> np.ndarray:
-    """B' B for each block. The copy steers small ones away from the symmetric kernel, which is slower for them."""
-    return blocks.transpose(0, 2, 1) @ (blocks.copy() if blocks.shape[1] < 64 else blocks)
+def _times_triangle(lower: np.ndarray, blocks: np.ndarray, transposed: bool) -> np.ndarray:
+    """L B or L' B for each front. BLAS skips the zeros, which pays for a large front."""
+    if len(lower) == 1 and blocks.size:
+        return blas.dtrmm(1.0, lower[0].T, blocks[0].T, side=1, trans_a=transposed).T[None]
+    return (lower.transpose(0, 2, 1) if transposed else lower) @ blocks
 
 
 def _extend_add(fronts: np.ndarray, updates: np.ndarray, children: Children) -> None:
-    """Add children's updates to their parents' fronts, a few rows at a time if they are large."""
+    """Add children's updates to their parents' fronts. Both are in elimination order, so upper stays upper."""
     side, rows = fronts.shape[1], children.rows
     starts = (children.parents[:, None] * side + rows) * side
-    step = max(1, BATCH_ENTRIES // rows.size)
     members = slice(None) if len(rows) == len(updates) else children.members
-    for first in range(0, rows.shape[1], step):
-        chunk = slice(first, first + step)
-        targets = starts[:, chunk, None] + rows[:, None, :]
-        np.add.at(fronts.ravel(), targets.ravel(), updates[members, chunk].ravel())
+    for first in range(0, rows.shape[1], EXTEND_ROWS):
+        chunk = slice(first, first + EXTEND_ROWS)
+        targets = starts[:, chunk, None] + rows[:, None, first:]
+        np.add.at(fronts.ravel(), targets.ravel(), updates[members, chunk, first:].ravel())
+
+
+def _mirror(matrix: np.ndarray) -> np.ndarray:
+    """Copy the upper triangle over the lower, in place."""
+    for first in range(0, len(matrix), STRIP):
+        last = first + STRIP
+        corner = matrix[first:last, first:last]
+        corner[:] = np.where(np.tri(len(corner), dtype=bool), corner.T, corner)
+        matrix[last:, first:last] = matrix[first:last, last:].T
+    return matrix
