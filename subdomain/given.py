@@ -73,7 +73,7 @@ def digest(problem: LocalProblem) -> str:
     terms = [stiffness.terms] if isinstance(stiffness, BlockStiffness) else []
     hashed.update(repr([(own.families, own.indices.tolist()) for own in terms]).encode())
     for array in (problem.dofs, problem.fixed, problem.values, problem.load, problem.load_modes, *products):
-        hashed.update(np.ascontiguousarray(array))
+        hashed.update(np.ascontiguousarray(array).data)
     return hashed.hexdigest()
 
 

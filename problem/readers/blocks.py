@@ -37,7 +37,7 @@ def whole(array: np.ndarray | None) -> np.ndarray:
 
 def symmetric_blocks(arrays: list[Any], size: int) -> list[sparse.csr_matrix]:
     """Exactly symmetric (size, size) matrices. If they all store one triangle only, it is mirrored."""
-    blocks = []
+    blocks: list[sparse.csr_matrix] = []
     for array in (block for stack in arrays for block in (stack if stack.ndim == 3 else [stack])):
         if array.shape != (size, size):
             raise InputError(f"block {len(blocks)} has the shape {array.shape}, but numbering has {size} entries")

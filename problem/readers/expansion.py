@@ -75,6 +75,6 @@ def _table(key: str, degrees: np.ndarray, count: int, what: str) -> np.ndarray:
 
 
 def _split(arrays: list[Any], indices: np.ndarray) -> Expansion:
-    random = indices.any(axis=1)
+    random = np.count_nonzero(indices, axis=1) > 0
     mean = next((array for array, varies in zip(arrays, random) if not varies), 0 * arrays[0])
     return Expansion(mean, [array for array, varies in zip(arrays, random) if varies], indices[random])

@@ -39,4 +39,4 @@ def _is_marker(values: np.ndarray) -> bool:
     """Arrays that number every cell, and results, are not markers."""
     if values.size != len(values) or not values.size or not (values % 1 == 0).all():
         return False
-    return len(np.unique(values)) <= MAX_VALUES
+    return len(np.unique(values)) <= min(MAX_VALUES, max(16, len(values) - 1))

@@ -67,7 +67,7 @@ class _Document:
         return np.frombuffer(self._unpack(memoryview("".join(text.split()).encode()), raw=False), dtype)
 
     def _dtype(self, name: str) -> np.dtype:
-        return np.dtype(name.lower()).newbyteorder(self._order)  # type: ignore[call-overload]
+        return np.dtype(self._order + np.dtype(name.lower()).str[1:])
 
     def _unpack(self, source: memoryview, raw: bool) -> bytes:
         def take(start: int, size: int) -> bytes:
