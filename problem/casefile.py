@@ -44,7 +44,7 @@ def read_case(path: str | Path, overrides: Sequence[str] = ()) -> Case:
     path = Path(path)
     if os.path.isfile(path) and path.stat().st_size > limits.CASE_BYTES:
         raise InputError(f"{path}: is larger than a case file's limit of {limits.CASE_BYTES:,} bytes")
-    text = read_text(path)
+    text = read_text(path, comment="#")
     try:
         table = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -149,7 +149,7 @@ def _read_boundary(entries: Any, count: int, physics: Physics) -> Boundary:
     values: tuple[Value, ...]
     if kind == "convection":
         film = Table(entries[kind], f"{table.place}, convection", ("coefficient", "ambient"))
-        values = (film.need("coefficient", expression), film.need("ambient", expression))
+        values = (film.need("coefficient", expression), film.need("ambient", read_value))
     elif kind == "value":
         vector = physics.kind == "elasticity" and component is None
         values = table.need(kind, list_of(expression, 1, 3 if vector else 1, single=True))

@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -16,24 +17,37 @@ _MARKS = (
 )
 
 
-def read_text(path: str | Path) -> str:
-    """The file's text with "\\n" line ends, from UTF-8, UTF-16, UTF-32 or, failing those, Windows-1252."""
+# Decoding with "surrogateescape" leaves these characters for the bytes that are not UTF-8.
+_STRAYS = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
+
+
+def read_text(path: str | Path, comment: str | None = None) -> str:
+    """The file's text with "\\n" line ends, from UTF-8, UTF-16 or UTF-32. Stray bytes are taken as Windows-1252.
+
+    If the character that starts a `comment` is given, text outside comments that looks like another code page is
+    refused, not garbled.
+    """
     try:
         data = Path(path).read_bytes()
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from None
-    encoding = _encoding(data)
+    encoding, strays = _encoding(data), False
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
         if encoding != "utf-8":
             raise InputError(f"{path}: is not a text file, or is cut short") from None
-        text = data.decode("cp1252", errors="replace")
+        text, strays = data.decode(errors="surrogateescape"), True
     if "\0" in text:
         raise InputError(f"{path}: is not a text file")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.lstrip("\ufeff").rstrip("\x1a")
+    for count, line in enumerate(text.split("\n") if strays and comment else (), 1):
+        # Western languages seldom have three accented letters in a row; other scripts nearly always do.
+        runs = re.findall(r"[^\x00-\x7f]{3,}", line.split(comment)[0])
+        if any(ord(character) in _STRAYS for run in runs for character in run):
+            raise InputError(f"{path}: line {count} is in a code page that the file does not name; save it as UTF-8")
+    return (text.translate(_STRAYS) if strays else text).lstrip("\ufeff").rstrip("\x1a")
 
 
 def _encoding(data: bytes) -> str:

@@ -2,7 +2,6 @@ import copy
 import json
 import pickle
 import tomllib
-import unicodedata
 from dataclasses import replace
 from pathlib import Path
 
@@ -63,7 +62,7 @@ def test_files_as_people_save_them(tmp_path, encoding, newline):
     text = example_text("beam").replace('"root"', '"b\u00e9ton arm\u00e9"')
     path = tmp_path / "Tr\u00e4ger 1.TOML"
     path.write_bytes(text.replace("\n", newline).encode(encoding))
-    assert read_case(path) == make_case(tomllib.loads(text), tmp_path, unicodedata.normalize("NFC", path.stem))
+    assert read_case(path) == make_case(tomllib.loads(text), tmp_path, path.stem)
 
 
 @pytest.mark.parametrize(
@@ -75,6 +74,7 @@ def test_files_as_people_save_them(tmp_path, encoding, newline):
         (b"[physics]\nkind = diffusion\n", "line 2.*need quotes"),
         ("[physics]\nkind = \u201cdiffusion\u201d\n".encode(), "straight quotes"),
         (b'[mesh]\nfile = "C:\\data\\a.msh"\n', "write /"),
+        ('[[region]]\nname = "\u0441\u0442\u0435\u043d\u0430"'.encode("cp1251"), "line 2.*save it as UTF-8"),
         (b"a = " + b"[" * 5000, "nested too deeply"),
         (b"a = " + b"1" * 5000, "not valid TOML"),
     ],
@@ -84,6 +84,12 @@ def test_unreadable_files(tmp_path, data, cause):
     (tmp_path / "a.toml").write_bytes(data)
     with pytest.raises(InputError, match=rf"a\.toml: .*{cause}"):
         read_case(tmp_path / "a.toml")
+
+
+def test_comments_may_be_in_any_code_page(beam):
+    clean = read_case(beam)
+    beam.write_bytes("# \u0441\u0442\u0435\u043d\u0430\n".encode("cp1251") + beam.read_bytes())
+    assert read_case(beam) == clean
 
 
 def test_missing_file_and_folder(tmp_path):
