@@ -5,13 +5,14 @@ import numpy as np
 from sepfeti.problem.case import Case
 from sepfeti.problem.piece import Piece
 from sepfeti.subdomain.fields import COEFFICIENT, RegionModel
-from sepfeti.subdomain.geometry import Batch, cell_batches, facet_batches, unknowns_of
+from sepfeti.subdomain.geometry import Batch, compact_batches, facet_batches, unknowns_of
 from sepfeti.subdomain.kernel import check_kernel, find_kernel, rigid_modes
 from sepfeti.subdomain.loads import Load, convection_matrix
 from sepfeti.subdomain.local import LocalProblem
 from sepfeti.subdomain.material import Material, cell_operator, material
+from sepfeti.subdomain.patches import Patch, SimplexPatch
 from sepfeti.subdomain.random_field import Field
-from sepfeti.subdomain.stiffness import MeshStiffness, Patch
+from sepfeti.subdomain.stiffness import MeshStiffness
 
 
 def discretise(case: Case, piece: Piece, model: RegionModel) -> LocalProblem:
@@ -19,8 +20,8 @@ def discretise(case: Case, piece: Piece, model: RegionModel) -> LocalProblem:
     components = piece.components
     law = material(case, piece.region, piece.points.shape[1])
     load, patches = Load(case, piece, model), []
-    for batch in cell_batches(piece):
-        patches.append(_patch(batch, law, model.fields[COEFFICIENT]))
+    for batch in compact_batches(piece):
+        patches.append(_patch(batch, law, model.fields[COEFFICIENT], case.solver.tolerance))
         load.add(batch)
     for boundary in piece.facets:
         for batch in facet_batches(piece, boundary):
@@ -44,9 +45,11 @@ def discretise(case: Case, piece: Piece, model: RegionModel) -> LocalProblem:
     )
 
 
-def _patch(batch: Batch, law: Material, coefficient: Field) -> Patch:
+def _patch(batch: Batch, law: Material, coefficient: Field, tolerance: float) -> Patch:
     cells, points = len(batch.nodes), len(batch.rule.weights)
     strain = cell_operator(law.strain, batch.gradients() * np.sqrt(batch.weights).reshape(cells, points).T)
     values = coefficient.at(batch.points)
-    weights = coefficient.term_weights(values).reshape(cells, points, len(coefficient.basis))
-    return Patch(unknowns_of(batch.nodes.astype(np.int32), law.strain.shape[1]), strain, values, weights)
+    weights, mixing = coefficient.factored_weights(values, tolerance)
+    unknowns = unknowns_of(batch.nodes.astype(np.int32), law.strain.shape[1])
+    kind = SimplexPatch if points == 1 else Patch
+    return kind(unknowns, strain, values, weights.reshape(cells, points, len(mixing)), mixing)

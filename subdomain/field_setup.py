@@ -1,7 +1,6 @@
 """From a value as the case gives it to a `Field`: its modes, its terms, and the check that it stays positive."""
 
-import hashlib
-from collections import OrderedDict
+from collections import deque
 from dataclasses import replace
 
 import numpy as np
@@ -15,8 +14,8 @@ from sepfeti.subdomain.condensation import spread_sample
 from sepfeti.subdomain.random_field import Field, FieldValues, height_at
 
 # Tiles are translates of one another, so the latest fields are kept and moved to where they are needed again.
-_recent: OrderedDict[tuple[object, ...], tuple[Field, tuple[str, ...]]] = OrderedDict()
-_RECENT = 8
+_recent: deque[tuple[tuple[object, ...], np.ndarray, Field, tuple[str, ...]]] = deque(maxlen=8)
+_LARGEST_KEPT = 50_000  # points
 
 
 def set_up(
@@ -26,20 +25,19 @@ def set_up(
     if isinstance(value, Expression):
         return Field(value, size, np.zeros((0, 0))), ()
     constants = _constants(value)
-    if constants is None:
+    if constants is None or len(points) > _LARGEST_KEPT:
         return _build(value, points, weights, box, size, tolerance, is_load)
 
     extent = box[1] - box[0]
-    shape = np.concatenate([((points - box[0]) / extent.max()).ravel(), extent / extent.max(), weights / weights.max()])
-    digest = hashlib.blake2b(np.floor(shape * 2**30 + 1 / np.pi).tobytes()).digest()
-    key = (digest, f"{extent.max():.11e}", constants, tolerance, is_load)
-    if key not in _recent:
-        _recent[key] = _build(value, points, weights, box, size, tolerance, is_load)
-        if len(_recent) > _RECENT:
-            _recent.popitem(last=False)
-    field, notes = _recent[key]
-    expansion = None if field.expansion is None else replace(field.expansion, box=box)
-    return replace(field, value=value, size=size, expansion=expansion), notes
+    key = (constants, tolerance, is_load, points.shape)
+    shape = np.concatenate([(points - box[0]).ravel(), extent, weights * (extent.max() / weights.max())])
+    for known_key, known_shape, field, notes in list(_recent):
+        if known_key == key and np.abs(known_shape - shape).max() <= 1e-10 * extent.max():
+            expansion = None if field.expansion is None else replace(field.expansion, box=box)
+            return replace(field, value=value, size=size, expansion=expansion), notes
+    built = _build(value, points, weights, box, size, tolerance, is_load)
+    _recent.append((key, shape, *built))
+    return built
 
 
 def refuse_non_positive(values: FieldValues, points: np.ndarray, place: str) -> None:
@@ -85,7 +83,7 @@ def _build(
         field, notes = replace(field, expansion=expansion.modes, captured=expansion.captured), expansion.notes
 
     if _constants(value) is not None and (value.kind == "lognormal" or is_load):
-        points = points[spread_sample(len(points), 8000)]  # such a field is smooth, and its sign the same everywhere
+        points = points[spread_sample(len(points), 3000)]  # such a field is smooth, and its sign the same everywhere
     values = field.at(points)
     if not is_load:
         refuse_non_positive(values, points, value.place)

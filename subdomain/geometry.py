@@ -15,6 +15,7 @@ from sepfeti.problem.text import position
 from sepfeti.subdomain.elements import Rule, cell_rule, gauss_rule
 
 BATCH_POINTS = 8192
+PATCH_POINTS = 3000
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +53,25 @@ def cell_batches(piece: Piece) -> Iterator[Batch]:
         step = BATCH_POINTS // len(rule.weights)
         for start in range(0, len(cells), step):
             yield cell_batch(piece, cells[start : start + step], rule)
+
+
+def compact_batches(piece: Piece) -> Iterator[Batch]:
+    """All of a piece's cells in batches of neighbours, by halving across the longest side."""
+
+    def halve(axes: np.ndarray, numbers: np.ndarray, parts: int) -> Iterator[np.ndarray]:
+        if parts == 1:
+            yield np.sort(numbers)
+            return
+        middle = len(numbers) * (parts // 2) // parts
+        order = np.argpartition(axes[np.ptp(axes, axis=1).argmax()], middle)
+        for half, share in ((order[:middle], parts // 2), (order[middle:], parts - parts // 2)):
+            yield from halve(axes.take(half, axis=1), numbers[half], share)
+
+    for cell_type, cells in piece.cells.items():
+        rule = cell_rule(cell_type)
+        parts = -(-len(cells) * len(rule.weights) // PATCH_POINTS)
+        for numbers in halve(piece.points.T.take(cells[:, 0], axis=1), np.arange(len(cells)), parts) if parts else ():
+            yield cell_batch(piece, cells.take(numbers, axis=0), rule)
 
 
 def cell_batch(piece: Piece, cells: np.ndarray, rule: Rule) -> Batch:

@@ -5,6 +5,7 @@ cost the same to evaluate anywhere whatever the mesh was. Distances here are in 
 """
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from sepfeti.subdomain.condensation import condense
 from sepfeti.subdomain.eigenpairs import eigenspaces, leading_eigenpairs, orient
 from sepfeti.subdomain.grid_function import STENCIL, GridFunction
 
+# For each kernel, the widest bins and the fewest points of the condensed measure. Rough kernels need more.
+_RESOLUTION = {"gaussian": (0.45, 300), "matern52": (0.35, 500), "matern32": (0.3, 800), "exponential": (0.25, 1600)}
 _NEGLIGIBLE = 1e-11  # of the first eigenvalue; below it, eigenvectors are rounding noise
 _NEARLY_EQUAL = 2e-3
 _SPARE = 4  # eigenpairs beyond the cut, which complete an eigenspace that straddles it
@@ -36,7 +39,7 @@ def correlation(covariance: str, first: np.ndarray, second: np.ndarray) -> np.nd
     step, axes = max(1, 2**14 // len(second)), second.T.copy()
     for start in range(0, len(first), step):
         rows = slice(start, start + step)
-        square = np.add.reduce([(x[:, None] - y) ** 2 for x, y in zip(first[rows].T, axes)])
+        square = reduce(np.add, ((x[:, None] - y) ** 2 for x, y in zip(first[rows].T, axes)))
         # The caps keep exp, and the products that follow, away from slow subnormal numbers.
         if covariance == "gaussian":
             result[rows] = np.exp(-np.minimum(square, 100))
@@ -60,8 +63,8 @@ def expand(field: RandomField, points: np.ndarray, weights: np.ndarray, box: np.
 
     count, needed = field.terms or 16, None
     while needed is None:
-        at_least = max({"exponential": 1600, "matern32": 1000}.get(covariance, 400), 50 * count)
-        centres, masses, width = condense(scaled, weights, 0.3, at_least)
+        width, at_least = _RESOLUTION[covariance]
+        centres, masses, width = condense(scaled, weights, width, max(at_least, 40 * count))
         if width > 3:
             raise _too_short(field, extent)
         roots = np.sqrt(masses)[:, None]
@@ -133,14 +136,19 @@ def _tabulate(covariance: str, centres: np.ndarray, extent: np.ndarray, coeffici
     spacing = min(0.08, 0.05 * half_wave)
     while True:
         sizes = np.where(spread, np.maximum(np.ceil(extent / spacing + 0.999), STENCIL), 1)
-        if sizes.prod() <= min(2**16, _TABLE_WORK / len(centres)):
+        if sizes.prod() <= min(2**16, np.inf if covariance == "gaussian" else _TABLE_WORK / len(centres)):
             break
         spacing *= 1.05
-    axes = np.meshgrid(*(np.linspace(0, end, int(size)) for end, size in zip(extent, sizes)), indexing="ij")
-    grid = np.column_stack([axis.ravel() for axis in axes])
-    blocks = np.array_split(grid, max(1, len(grid) * len(centres) // 2**17))
-    table = np.vstack([correlation(covariance, block, centres) @ coefficients for block in blocks])
-    return table.reshape(*axes[0].shape, -1)
+    axes = [np.linspace(0, end, int(size)) for end, size in zip(extent, sizes)]
+    if covariance == "gaussian":  # a product of one kernel for each direction
+        *others, last = (correlation(covariance, axis[:, None], centres[:, [i]]) for i, axis in enumerate(axes))
+        rows = reduce(lambda a, b: (a[:, None] * b).reshape(-1, len(centres)), others)
+        table = np.stack([rows @ (last * column).T for column in coefficients.T], axis=-1)
+    else:
+        grid = np.column_stack([axis.ravel() for axis in np.meshgrid(*axes, indexing="ij")])
+        blocks = np.array_split(grid, max(1, len(grid) * len(centres) // 2**17))
+        table = np.vstack([correlation(covariance, block, centres) @ coefficients for block in blocks])
+    return table.reshape(*map(len, axes), -1)
 
 
 def _too_short(field: RandomField, extent: np.ndarray) -> InputError:

@@ -5,6 +5,7 @@ E[e(a) e(b)] = expm1(a.b). A few of the vectors m(x) are chosen as anchors a_j, 
 and e(m(x)) is projected orthogonally onto the span of the e(a_j). This needs far fewer terms than Hermite chaos.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,7 +37,7 @@ class Anchors:
 
 def choose_anchors(modes: np.ndarray, amplitude: np.ndarray, shift: np.ndarray, tol: float, is_load: bool) -> Anchors:
     """The fewest anchors that meet `allowed_error`, or the best if none do, for modes (q, d) and two arrays (q,)."""
-    random = np.flatnonzero(modes.any(axis=1) & (amplitude != 0))
+    random = np.flatnonzero((np.einsum("qd,qd->q", modes, modes) > 1e-200) & (amplitude != 0))
     if not len(random):
         return Anchors(modes[:0], 0.0, 0.0)
     chosen = random[_representatives(modes[random])]
@@ -48,32 +49,53 @@ def choose_anchors(modes: np.ndarray, amplitude: np.ndarray, shift: np.ndarray, 
     # A load may pass through zero, so it is measured against its largest size, not against its own value.
     scale = np.abs(amplitude).max() if is_load else shift + amplitude * np.exp(exponents)
     share = amplitude / (scale if is_load else shift + amplitude)
-    unexplained = np.expm1(squares)
     importance = share[:, 0] ** 2
-    allowed = allowed_error(tol, np.sqrt(np.mean(importance * unexplained)), is_load)
+    allowed = allowed_error(tol, np.sqrt(np.mean(importance * np.expm1(squares))), is_load)
 
-    relative = amplitude / scale
-    residual = np.expm1(exponents)  # (points, samples) of e(m) less its projection
-    factor = np.empty((MAX_ANCHORS, len(modes)))
+    exact, relative = np.expm1(exponents), amplitude / scale
+    directions = np.empty((MAX_ANCHORS, _SAMPLES))  # the anchors' exponentials, made orthonormal, at the samples
+    best, next_test = Anchors(modes[:0], np.inf, allowed), 2 * allowed
+    for pivots, factor, remainder in _cholesky(modes, importance, MAX_ANCHORS):
+        last, pivot = len(pivots) - 1, pivots[-1]
+        directions[last] = (exact[pivot] - factor[:last, pivot] @ directions[:last]) / factor[last, pivot]
+        # The sampled error falls much as the remainder does, so it is only worked out when it may have become small.
+        if remainder <= next_test or len(pivots) == MAX_ANCHORS:
+            errors = (exact - factor.T @ directions[: last + 1]) * relative
+            found = Anchors(modes[pivots], float(np.sqrt(np.vdot(errors, errors) / errors.size)), allowed)
+            if found.error <= allowed and (is_load or errors.max() < 1):  # at 1 the approximation reaches zero
+                return found
+            best = min(best, found, key=lambda anchors: anchors.error)
+            next_test = remainder * np.sqrt(allowed / max(found.error, allowed))
+    return best
+
+
+def local_anchors(modes: np.ndarray, tolerance: float, limit: int) -> tuple[list[int], np.ndarray] | None:
+    """At most `limit` rows of `modes` (q, d) whose exponentials span those of all rows, and the Cholesky factor (q, R).
+
+    What they miss reaches the statistics at first order, so it is kept to a tenth of the tolerance.
+    """
+    spread = np.sqrt(np.mean(np.expm1(np.einsum("qd,qd->q", modes, modes))))
+    for pivots, factor, remainder in _cholesky(modes, np.ones(len(modes)), limit):
+        if remainder <= 0.1 * tolerance * min(1.0, spread):
+            return pivots, factor.T
+    return None
+
+
+def _cholesky(modes: np.ndarray, importance: np.ndarray, limit: int) -> Iterator[tuple[list[int], np.ndarray, float]]:
+    """Pivoted Cholesky steps on expm1(m.m): the pivots so far, the factor (pivots, q) and the RMS remainder."""
+    axes = np.ascontiguousarray(modes.T)
+    unexplained = importance * np.expm1(np.einsum("dq,dq->q", axes, axes))
     rounding = 1e-13 * unexplained
+    factor = np.empty((limit, len(modes)))
     pivots: list[int] = []
-    errors: list[float] = []
-    while len(pivots) < MAX_ANCHORS and (unexplained > rounding).any():
-        pivot, done = _first_largest(importance * unexplained * (unexplained > rounding)), len(pivots)
-        height = np.sqrt(unexplained[pivot])
-        factor[done] = (np.expm1(modes @ modes[pivot]) - factor[:done, pivot] @ factor[:done]) / height
-        residual -= np.outer(factor[done], residual[pivot] / height)
-        unexplained -= factor[done] ** 2
-        unexplained[pivot] = 0
+    while len(pivots) < limit and unexplained.any():
+        pivot, done = _first_largest(unexplained), len(pivots)
+        column = np.expm1(modes[pivot] @ axes) - factor[:done, pivot] @ factor[:done]
+        factor[done] = column / np.sqrt(column[pivot])
+        unexplained -= importance * factor[done] ** 2
+        unexplained[unexplained <= rounding] = 0
         pivots.append(pivot)
-        error = residual * relative
-        errors.append(np.sqrt(np.vdot(error, error) / error.size))
-        if errors[-1] <= allowed and (is_load or error.max() < 1):  # at 1 the approximation reaches zero
-            return Anchors(modes[pivots], errors[-1], allowed)
-    if not pivots:
-        return Anchors(modes[:0], 0.0, 0.0)
-    best = int(np.argmin(errors))
-    return Anchors(modes[pivots[: best + 1]], errors[best], allowed)
+        yield pivots, factor[: done + 1], float(np.sqrt(unexplained.sum() / len(modes)))
 
 
 def projection(anchors: np.ndarray) -> np.ndarray:

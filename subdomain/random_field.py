@@ -33,18 +33,21 @@ class FieldValues:
             return np.sqrt(self._squares / 3)
         return np.abs(self.amplitude) * np.sqrt(np.expm1(self._squares))
 
-    @cached_property
+    @property
     def _squares(self) -> np.ndarray:
         return np.einsum("qd,qd->q", self.modes, self.modes)
 
-    def evaluate(self, xi: np.ndarray, rows: slice = slice(None)) -> np.ndarray:
-        """The exact values (q, n) at the field's own inputs (n, d), on all points or on `rows`."""
-        values = self.modes[rows] @ xi.T
+    @cached_property
+    def _median(self) -> np.ndarray:
+        return self.amplitude * np.exp(-self._squares / 2)
+
+    def evaluate(self, xi: np.ndarray) -> np.ndarray:
+        """The exact values (q, n) at the field's own inputs (n, d)."""
+        values = self.modes @ xi.T
         if self.amplitude is not None:
-            values -= self._squares[rows, None] / 2
             np.exp(values, out=values)
-            values *= self.amplitude[rows, None]
-        values += self.offset[rows, None]
+            values *= self._median[:, None]
+        values += self.offset[:, None]
         return values
 
 
@@ -107,9 +110,26 @@ class Field:
         """w (q, J) such that the field is its mean plus sum_j w_j c_j(xi)."""
         if values.amplitude is None or not len(self.basis):
             return values.modes @ (self.basis.T / np.sqrt(3))  # the orthonormal Legendre polynomial is sqrt(3) xi
-        weights = np.expm1(values.modes @ self.basis.T) @ self._projection.T @ self._projection
-        weights *= values.amplitude[:, None]
-        return weights
+        return self._projected(values.modes) * values.amplitude[:, None]
+
+    def factored_weights(self, values: FieldValues, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
+        """`term_weights` at neighbouring points as a product (q, R) (R, J), with R as small as comes cheaply."""
+        terms = len(self.basis)
+        if values.amplitude is None:
+            active = self.basis[self.basis @ values.modes.any(axis=0) > 0]  # a mode may live on an inclusion only
+            weights = values.modes if len(active) == self.inputs else values.modes @ active.T
+            return weights, active @ self.basis.T / np.sqrt(3)
+        # Over a short distance the field has few directions, which a few of its own points span.
+        local = lognormal.local_anchors(values.modes, tolerance, limit=3 * terms // 4) if terms > 8 else None
+        if local is None:
+            return self.term_weights(values), np.eye(terms)
+        pivots, factor = local
+        mixing = np.linalg.solve(factor[pivots], self._projected(values.modes[pivots]))
+        return np.multiply(factor, values.amplitude[:, None], order="C"), mixing
+
+    def _projected(self, modes: np.ndarray) -> np.ndarray:
+        """The coefficients (q, J) of e(m) on the anchors' exponentials."""
+        return np.expm1(modes @ self.basis.T) @ self._projection.T @ self._projection
 
     @cached_property
     def _projection(self) -> np.ndarray:
