@@ -1,0 +1,43 @@
+"""`sepfeti export`: write a result's fields for ParaView or a spreadsheet."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from sepfeti.launch import status
+from sepfeti.launch.places import try_writing
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("result", type=Path, metavar="RESULT", help="the .h5 file that `sepfeti run` wrote")
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="FILE",
+        help="a name that ends in .vtu, .xdmf or .csv (default: NAME.vtu here, or NAME.csv if there are no points)",
+    )
+    parser.add_argument(
+        "--sobol",
+        choices=("region", "input", "none"),
+        default="region",
+        help="which fields of Sobol' indices to include (default: region)",
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from sepfeti.solution.export import export, files_of
+    from sepfeti.solution.export_fields import MARK
+    from sepfeti.solution.report_verdict import verdict_of
+    from sepfeti.solution.storage import load
+
+    for file in files_of(arguments.output) if arguments.output else ():
+        try_writing(file, [arguments.result])
+    solution = load(arguments.result)
+    path = arguments.output or Path(arguments.result.stem + (".vtu" if solution.points.shape[1] else ".csv"))
+    try_writing(path, [arguments.result])
+    files = export(solution, path, None if arguments.sobol == "none" else arguments.sobol)
+    if stamp := verdict_of(solution.run).stamp:
+        print(f"sepfeti: warning: {stamp}; the export is marked with the field {MARK}", file=sys.stderr)
+    print(f"Wrote {' and '.join(map(str, files))}")
+    return status.DONE

@@ -1,0 +1,28 @@
+"""`sepfeti report`: write one HTML page about a result."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from sepfeti.launch import status
+from sepfeti.launch.places import try_writing
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("result", type=Path, metavar="RESULT", help="the .h5 file that `sepfeti run` wrote")
+    parser.add_argument("-o", "--output", type=Path, metavar="FILE", help="the page (default: NAME.html here)")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from sepfeti.solution.report import write_report
+    from sepfeti.solution.report_verdict import verdict_of
+    from sepfeti.solution.storage import load
+
+    path = arguments.output or Path(f"{arguments.result.stem}.html")
+    try_writing(path, [arguments.result])
+    solution = load(arguments.result)
+    write_report(solution, path)
+    if stamp := verdict_of(solution.run).stamp:
+        print(f"sepfeti: warning: {stamp}; the page says so", file=sys.stderr)
+    print(f"Wrote {path}")
+    return status.DONE
