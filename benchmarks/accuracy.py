@@ -56,7 +56,8 @@ def study(trial: Trial, folder: Path | None, settings: dict[str, Any]) -> tuple[
         trial.number, case.physics and case.physics.kind, trial.drive, trial.fields, len(case.regions),
         len(solution.families), f"{trial.spread:g}", f"{trial.contrast:g}", exact.method,
         f"{exact.error:.0e}" + " (too coarse)" * (exact.error > tolerance / 5), f"{tolerance:.0e}", solution.rank,
-        f"{solution.error_estimate:.1e}", f"{errors[0]:.1e} / {errors[1]:.1e}{mark}", f"{overshoot:.1f}", f"{seconds:.2f}",
+        f"{solution.error_estimate:.1e}", f"{errors[0]:.1e} / {errors[1]:.1e}{mark}", f"{overshoot:.1f}",
+        f"{seconds:.2f}",
     ])  # fmt: skip
     return solution.converged, errors.max() / tolerance, overshoot
 
@@ -78,8 +79,9 @@ def main() -> int:
     print(f"\n{len(ratios)} of {len(outcomes)} runs report convergence.")
     if len(ratios):
         print(
-            f"Their true error is at most {ratios.max():.2f} times the tolerance. The estimate is {overshoots.min():.1f}"
-            f" to {overshoots.max():.1f} times the true error, {np.median(overshoots):.1f} at the median."
+            f"Their true error is at most {ratios.max():.2f} times the tolerance. The estimate is "
+            f"{overshoots.min():.1f} to {overshoots.max():.1f} times the true error, and "
+            f"{np.median(overshoots):.1f} times at the median."
         )
     return int((ratios > ALLOWED).any())
 

@@ -3,6 +3,8 @@
 It shares the element matrices with the solver, and nothing else: no chaos, no reduced basis, no FETI.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
@@ -22,52 +24,61 @@ class Undivided:
     """K(xi) u = f(xi) on the whole body, rebuilt from what a solution stores."""
 
     def __init__(self, solution: Solution) -> None:
-        self._solution = solution
         self._inputs = Inputs(solution.regions)
         self._body = body = Body([subdomain.piece for subdomain in solution.subdomains])
         self._problems = [_local_problem(solution, number) for number in range(len(solution.subdomains))]
-        unknowns = np.concatenate([body.unknowns(number) for number in range(len(self._problems))])
-        whole = sparse.identity(body.fixed.size, format="csr")[unknowns]
-        free = np.flatnonzero(~body.fixed.ravel())
-        pattern = whole[:, free].T @ _diagonal([abs(p.stiffness.mean) for p in self._problems]) @ whole[:, free]
-        self._free = free[reverse_cuthill_mckee(pattern.tocsr(), symmetric_mode=True)] if len(free) else free
-        self._spread = whole[:, self._free]  # From the free unknowns to every subdomain's copy of them.
-        self._collect = self._spread.T.tocsr()
-        self._prescribed = whole @ body.values.ravel()
+        self._unknowns = [body.unknowns(number) for number in range(len(self._problems))]
+        # A stiffness has the same pattern at every input, so where each entry goes is worked out once.
+        patterns = [matrix.tocoo() for matrix in self._matrices(np.zeros(len(self._inputs)))]
+        rows = np.concatenate([unknowns[pattern.row] for unknowns, pattern in zip(self._unknowns, patterns)])
+        columns = np.concatenate([unknowns[pattern.col] for unknowns, pattern in zip(self._unknowns, patterns)])
+        fixed = body.fixed.ravel()
+        self._inner = np.flatnonzero(~fixed[rows] & ~fixed[columns])
+        links = sparse.csr_matrix((np.ones(len(rows), dtype=bool), (rows, columns)), shape=(fixed.size,) * 2)
+        order = reverse_cuthill_mckee(links)
+        self._free = order[~fixed[order]]
+        place = np.full(fixed.size, -1)
+        place[self._free] = np.arange(len(self._free))
+        self._rows, self._columns = place[rows[self._inner]], place[columns[self._inner]]
+        lifted = np.flatnonzero(~fixed[rows] & fixed[columns])
+        entries = body.values.ravel()[columns[lifted]], (place[rows[lifted]], lifted)
+        self._lifting = sparse.csr_matrix(entries, shape=(len(self._free), len(rows)))
+
+        below = self._rows - self._columns
+        self._band = int(below.max(initial=0)) + 1
+        self._banded = self._band <= BANDED_WIDTH and self._band * len(self._free) <= BANDED_ENTRIES
+        if self._banded:
+            self._inner, self._slots = self._inner[below >= 0], (self._columns * self._band + below)[below >= 0]
 
     def solve(self, xi: np.ndarray) -> np.ndarray:
         """The finite element solutions (n, nodes, components) at the inputs `xi` (n, inputs)."""
         xi = self._inputs.checked(xi)
-        parts = [(p, piece.region) for p, piece in zip(self._problems, self._body.pieces)]
-        own = [xi[:, columns] for columns in self._inputs.columns]
-        terms = [region.model.load_terms.evaluate(inputs) for region, inputs in zip(self._solution.regions, own)]
-        loads = np.hstack([problem.load + terms[region] @ problem.load_modes.T for problem, region in parts])
         fields = np.tile(self._body.values.ravel(), (len(xi), 1))
-        for sample, load in enumerate(loads if len(self._free) else ()):
-            torn = _diagonal([problem.stiffness.matrix(own[region][sample]) for problem, region in parts])
-            right = self._collect @ (load - torn @ self._prescribed)
-            fields[sample, self._free] = self._solve(self._collect @ torn @ self._spread, right)
+        for field, inputs, load in zip(fields, xi, self._loads(xi)[:, self._free] if len(self._free) else ()):
+            entries = np.concatenate([matrix.data for matrix in self._matrices(inputs)])
+            field[self._free] = self._solve(entries[self._inner], load - self._lifting @ entries)
         return fields.reshape(len(xi), *self._body.values.shape)
 
-    def _solve(self, matrix: sparse.csr_matrix, load: np.ndarray) -> np.ndarray:
-        columns = np.repeat(np.arange(len(load)), np.diff(matrix.indptr))
-        below = matrix.indices - columns
-        if (width := below.max()) <= BANDED_WIDTH and width * len(load) <= BANDED_ENTRIES:
-            band, lower = np.zeros((width + 1, len(load)), order="F"), below >= 0
-            band[below[lower], columns[lower]] = matrix.data[lower]
+    def _matrices(self, xi: np.ndarray) -> Iterator[sparse.csr_matrix]:
+        for problem, piece in zip(self._problems, self._body.pieces):
+            yield problem.stiffness.matrix(xi[self._inputs.columns[piece.region]])
+
+    def _loads(self, xi: np.ndarray) -> np.ndarray:
+        loads = np.zeros((len(xi), self._body.fixed.size))
+        for problem, piece, unknowns in zip(self._problems, self._body.pieces, self._unknowns):
+            terms = self._inputs.regions[piece.region].model.load_terms
+            modes = terms.evaluate(xi[:, self._inputs.columns[piece.region]]) @ problem.load_modes.T
+            loads[:, unknowns] += problem.load + modes
+        return loads
+
+    def _solve(self, entries: np.ndarray, load: np.ndarray) -> np.ndarray:
+        if self._banded:
+            band = np.bincount(self._slots, entries, self._band * len(load)).reshape(len(load), self._band).T
             return linalg.solveh_banded(band, load, lower=True, overwrite_ab=True, check_finite=False)
+        matrix = sparse.csr_matrix((entries, (self._rows, self._columns)), shape=(len(load),) * 2)
         points = self._body.points[self._free // self._body.components]
-        return factorise(matrix, "auto", points if points.size else None).solve(load[:, None])[:, 0]
-
-
-def _diagonal(blocks: list[sparse.csr_matrix]) -> sparse.csr_matrix:
-    """A block diagonal matrix. SciPy's own goes through COO, which costs more than a small solve."""
-    rows = np.cumsum([0, *(block.shape[0] for block in blocks)])
-    entries = np.cumsum([0, *(block.nnz for block in blocks)])
-    data = np.concatenate([block.data for block in blocks])
-    indices = np.concatenate([block.indices + start for block, start in zip(blocks, rows)])
-    pointers = np.concatenate([[0], *(block.indptr[1:] + start for block, start in zip(blocks, entries))])
-    return sparse.csr_matrix((data, indices, pointers), shape=(rows[-1], rows[-1]))
+        # Not "auto", which may choose an iterative solver that would need the rigid modes.
+        return factorise(matrix, "scipy", points if points.size else None).solve(load[:, None])[:, 0]
 
 
 def _local_problem(solution: Solution, subdomain: int) -> LocalProblem:

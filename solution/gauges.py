@@ -102,6 +102,9 @@ def _at_point(case: Case, quantity: Quantity, body: Body, point: np.ndarray) -> 
     first, location = holders[0]
     if quantity.field == "solution":
         probe = probes.values_at(body.pieces[first], location)
+        whole = probe.data.round()  # At a node, read that node alone and exactly.
+        probe.data = np.where(np.abs(probe.data - whole) < 1e-12, whole, probe.data)
+        probe.eliminate_zeros()
         return _gauge(case, quantity, body, [(first, probe)], point[None], np.ones(1))
     # Flux and stress jump between cells. Average those of one material, however it is split into parts.
     reads, points = [], []

@@ -1,16 +1,17 @@
 """The random inputs of all regions side by side: checking, drawing, and the factors' values at them."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sepfeti.problem.errors import InputError
+from sepfeti.solution.factor_values import FactorValues
 from sepfeti.solution.records import RegionRecord
-from sepfeti.subdomain import chaos
 
-BATCH_ENTRIES = 2**19  # Work arrays of this size stay in the cache and bound the memory of any sample.
+BATCH_ENTRIES = 2**16  # Work arrays of this size stay in the cache and bound the memory of any sample.
 MAX_SAMPLES = 10**9
 
 
@@ -23,7 +24,7 @@ class Inputs:
         ends = np.cumsum([len(region.model.families) for region in regions]).tolist()
         self.columns = [slice(start, end) for start, end in zip([0, *ends], ends)]
         self._normal = np.array([family == "normal" for family in self.families], dtype=bool)
-        widest = max(len(self.families), *(max(region.factors.shape) for region in regions))
+        widest = max(len(self.families), regions[0].factors.shape[1])
         self.batch = int(np.clip(BATCH_ENTRIES // widest, 256, 8192))
         # Rough operations for the terms at one sample; dense products count less, as they run faster.
         self.cost = sum(sum(region.factors.shape) + region.factors.size / 16 for region in regions)
@@ -66,12 +67,13 @@ class Inputs:
         unit = qmc.Sobol(len(self), bits=30, seed=seed).random_base2(power) + 2.0**-31
         return np.where(self._normal, ndtri(unit), 2 * unit - 1)
 
+    @cached_property
+    def _factor_values(self) -> list[FactorValues]:
+        return [FactorValues(region) for region in self.regions]
+
     def factor(self, region: int, xi: np.ndarray) -> np.ndarray:
         """Values (n, r) of one region's factors at `xi` (n, inputs)."""
-        record = self.regions[region]
-        if len(record.indices) == 1:
-            return np.broadcast_to(record.factors, (len(xi), record.factors.shape[1]))
-        return chaos.evaluate(record.model.families, record.indices, xi[:, self.columns[region]]) @ record.factors
+        return self._factor_values[region](xi[:, self.columns[region]])
 
     def terms(self, xi: np.ndarray) -> np.ndarray:
         """Values (n, r) of the terms, the products of all regions' factors."""

@@ -21,6 +21,8 @@ from sepfeti.solution.moments import TermMoments, quadratic_form
 from sepfeti.solution.records import RegionRecord, RunRecord, SubdomainRecord
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from sepfeti.solution.quantity import RandomQuantity
 
 
@@ -201,3 +203,26 @@ class Solution:
         from sepfeti.solution.storage import write
 
         write(path, self.run, self.regions, self.subdomains)
+
+    def plot(self, kind: str, **options: Any) -> Figure:
+        """One of the report's plots as a new Matplotlib figure, made without pyplot.
+
+        "mean" and "std" take `component` and `view`; "coefficient_mean", "coefficient_std" and "subdomains" take
+        `view`; "density" takes `quantity`; "sobol" takes `quantity` and `by`; "sobol_map" takes `region` and `view`;
+        "convergence" and "time" take nothing. `view` is (azimuth, elevation) in degrees, for a 3D body.
+        """
+        from sepfeti.solution.plot import plot
+
+        return plot(self, kind, **options)
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write the HTML page of `sepfeti report`."""
+        from sepfeti.solution.report import write_report
+
+        write_report(self, path)
+
+    def export(self, path: str | os.PathLike[str], sobol: str | None = "region") -> None:
+        """Write the fields as .vtu, .xdmf or .csv, with Sobol' indices by "region", by "input" or (None) without."""
+        from sepfeti.solution.export import export
+
+        export(self, path, sobol)
