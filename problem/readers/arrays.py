@@ -49,9 +49,7 @@ def read_table(name: str, folder: Path) -> dict[str, Any]:
                 raise InputError(f"unknown entry {key!r}; {suggest(key, KEYS)}")
         table: dict[str, Any] = {key: _arrays(stored[key]) for key in KEYS if key in stored}
         if "distribution" in table:
-            words = [
-                word.decode() if isinstance(word, bytes) else str(word) for word in np.ravel(table["distribution"])
-            ]
+            words = [word.decode() if isinstance(word, bytes) else str(word) for word in table["distribution"][0].flat]
             table["distribution"] = words[0] if len(words) == 1 else words
     return table
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from sepfeti.problem import limits
 from sepfeti.problem.errors import InputError
 from sepfeti.problem.readers.shapes import SHAPES
 
@@ -39,6 +40,7 @@ class Contents:
         """Append a block and return the numbers that groups know its elements by."""
         if elements.shape[1:] != (SHAPES[kind].size,):
             raise ValueError(f"{kind} elements do not have {SHAPES[kind].size} nodes")
+        require_size(len(self.points), self.count + len(elements))
         if len(elements):
             self.blocks.append((kind, elements.astype(np.int64, copy=False)))
         self.count += len(elements)
@@ -73,6 +75,13 @@ class Numbering:
             missing = np.fmod(ids[places < 0][0], self.stride)
             raise InputError(f"{user} refers to {self.what} {missing}, which the file does not define")
         return places
+
+
+def require_size(nodes: int = 0, cells: int = 0) -> None:
+    """For the counts that a file states, before its arrays are unpacked."""
+    for count, limit, what in ((nodes, limits.NODES, "nodes"), (cells, limits.CELLS, "elements")):
+        if count > limit:
+            raise InputError(f"it states {count:,} {what}, above the limit of {limit:,}")
 
 
 def unsupported(kind: str) -> InputError:

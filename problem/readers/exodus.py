@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from sepfeti.problem.errors import InputError
-from sepfeti.problem.readers.contents import Contents, Group, decode_name, unsupported
+from sepfeti.problem.readers.contents import Contents, Group, decode_name, require_size, unsupported
 from sepfeti.problem.readers.shapes import SHAPES
 
 _PLANES = {3: "triangle", 6: "triangle6", 4: "quad", 8: "quad8", 9: "quad9"}
@@ -32,6 +32,7 @@ Variables = Mapping[str, Any]
 
 def read(path: Path) -> Contents:
     with _open(path) as variables:
+        require_size(variables["coord" if "coord" in variables else "coordx"].shape[-1])
         if "coord" in variables:
             points = np.array(variables["coord"][:]).T
         else:
@@ -44,6 +45,7 @@ def read(path: Path) -> Contents:
             kind = _TYPES.get(type_name[:3], {}).get(block.shape[-1])
             if kind is None:
                 raise unsupported(f"{type_name} ({block.shape[-1]} nodes)")
+            require_size(cells=block.shape[0])
             members = contents.add(kind, np.array(block[:])[:, _TO_VTK.get(kind, slice(None))] - 1)
             contents.groups.append(Group(members, name, number, "block"))
             type_names += [type_name] * bool(len(members))

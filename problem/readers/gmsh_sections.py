@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from sepfeti.problem.errors import InputError
-from sepfeti.problem.readers.contents import parse_numbers
+from sepfeti.problem.readers.contents import parse_numbers, require_size
 
 _FORMAT = re.compile(rb"\$MeshFormat\s+(\d[\d.]*)\s+([01])\s+(\d+)[ \t\r]*\n")
 _START = re.compile(rb"(?m)^[ \t]*\$(\w+)[ \t\r]*\n")
@@ -108,6 +108,10 @@ def sections(data: bytes) -> Iterator[Section]:
         end = data.find(b"$End" + start[1], position)
         if end < 0:
             raise ValueError(f"${name} has no $End{name}")
+        if name in ("Nodes", "Elements") and not binary:
+            counts = data[position : position + 100].split()
+            stated = int(counts[version > 4])
+            require_size(*((stated, 0) if name == "Nodes" else (0, stated)))
         section = Section(name, memoryview(data)[position:end], int(version), byte_order, size_bytes)
         yield section
         section.require_finished()

@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 
 from sepfeti.problem.errors import InputError
-from sepfeti.problem.readers.contents import Contents, Group, decode_name, split_by, unsupported
+from sepfeti.problem.readers.contents import Contents, Group, decode_name, require_size, split_by, unsupported
 from sepfeti.problem.readers.shapes import SHAPES
 from sepfeti.problem.text import listing
 
@@ -36,6 +36,7 @@ def read(path: Path) -> Contents:
         families = mesh["FAS"] if "FAS" in mesh else file.get(f"FAS/{names[0]}", {})
         step = mesh if "NOE" in mesh else mesh[min(name for name in mesh if name != "FAS")]
         nodes = step["NOE"]
+        require_size(nodes["COO"].size // int(mesh.attrs["ESP"]))
         points = nodes["COO"][()].reshape(int(mesh.attrs["ESP"]), -1).T
         contents = Contents(points, nodes["NUM"][()] if "NUM" in nodes else np.arange(1, len(points) + 1))
         if "FAM" in nodes:
@@ -45,6 +46,7 @@ def read(path: Path) -> Contents:
             if name not in _TYPES:
                 raise unsupported(_OTHER_TYPES.get(name, name))
             kind = _TYPES[name]
+            require_size(cells=block["NOD"].size // SHAPES[kind].size)
             elements = block["NOD"][()].reshape(SHAPES[kind].size, -1).T - 1
             contents.add(kind, elements[:, _TO_VTK.get(kind, slice(None))])
             tags.append(block["FAM"][()].reshape(len(elements)) if "FAM" in block else np.zeros(len(elements), int))

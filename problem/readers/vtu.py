@@ -14,7 +14,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from sepfeti.problem.errors import InputError
-from sepfeti.problem.readers.contents import Contents, parse_numbers, split_by, unsupported
+from sepfeti.problem.readers.contents import Contents, parse_numbers, require_size, split_by, unsupported
 from sepfeti.problem.readers.markers import Marker, add_markers
 from sepfeti.problem.readers.shapes import SHAPES
 from sepfeti.problem.text import read_text
@@ -98,6 +98,7 @@ def read(path: Path) -> Contents:
     pieces = [piece for piece in document.root.findall("UnstructuredGrid/Piece") if int(piece.attrib["NumberOfCells"])]
     if not pieces:
         raise InputError("it holds no unstructured grid with cells")
+    require_size(*(sum(int(piece.attrib[f"NumberOf{what}"]) for piece in pieces) for what in ("Points", "Cells")))
     coordinates = [
         document.array(piece.find("Points/DataArray")).reshape(int(piece.attrib["NumberOfPoints"]), -1)
         for piece in pieces

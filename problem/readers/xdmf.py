@@ -12,7 +12,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from sepfeti.problem.errors import InputError
-from sepfeti.problem.readers.contents import Contents, parse_numbers, unsupported
+from sepfeti.problem.readers.contents import Contents, parse_numbers, require_size, unsupported
 from sepfeti.problem.readers.markers import Marker, add_markers
 from sepfeti.problem.readers.shapes import SHAPES
 from sepfeti.problem.text import read_text
@@ -129,6 +129,8 @@ def _array(item: Element | None, path: Path) -> np.ndarray:
         import h5py
 
         with h5py.File(file, "r", locking=False) as store:
+            if store[entry].ndim == 2:
+                require_size(cells=len(store[entry]))
             return store[entry][()]
     order = ">" if item.get("Endian") == "Big" else "<"
     size = 1 if "char" in number_type else int(item.get("Precision", 4))

@@ -72,7 +72,8 @@ def test_long_runs_of_elements(tmp_path, binary):
         ("60 30\n", "61 30\n", "node 61"),
         ("50 2 0 0", "10 2 0 0", "node 10 is defined twice"),
         ("$Elements\n4", "$Elements\n2", "longer than its counts"),
-        ("$Nodes\n6", "$Nodes\n60000000000", "shorter than its counts"),
+        ("$Nodes\n6", "$Nodes\n7", "shorter than its counts"),
+        ("$Nodes\n6", "$Nodes\n60000000000", "above the limit"),
         ("20 1 0 0", "20 1,5 0 0", "not a number"),
     ],
 )
