@@ -1,6 +1,5 @@
 """The choice of a local solver, by the `backend` setting, the size, and what is installed."""
 
-from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
 
@@ -10,7 +9,7 @@ from scipy import sparse
 from sepfeti.problem.errors import InputError
 from sepfeti.subdomain.solvers import multifrontal
 from sepfeti.subdomain.solvers.protocols import Condensed, Factor
-from sepfeti.subdomain.solvers.schur import DenseSchur, ImplicitSchur, Restricted, complement, schur_by_solves
+from sepfeti.subdomain.solvers.schur import DenseSchur, ImplicitSchur, Restricted, complement, pinned, schur_by_solves
 
 PACKAGES = {"cholmod": ("sksparse.cholmod", "scikit-sparse"), "petsc": ("petsc4py", "petsc4py")}
 MULTIGRID_UNKNOWNS = 50_000  # in 3D, where PETSc's own Cholesky has become hopeless
@@ -29,7 +28,18 @@ def factorise(
     `coordinates` (n, dim) guide the ordering. `near_kernel` (n, k) holds the rigid modes, for multigrid.
     """
     matrix = _canonical(matrix)
-    return _factorise(matrix, _resolve(backend, matrix, coordinates), coordinates, near_kernel)
+    backend = _resolve(backend, matrix, coordinates)
+    if backend == "cholmod" and matrix.shape[0]:
+        from sepfeti.subdomain.solvers.cholmod import CholmodFactor
+
+        return CholmodFactor(matrix)
+    if backend == "petsc" and matrix.shape[0]:
+        from sepfeti.subdomain.solvers.petsc import PetscFactor
+
+        multigrid = _kind(coordinates)[0] == 3 and matrix.shape[0] >= MULTIGRID_UNKNOWNS
+        components = 1 if coordinates is None else int(np.gcd.reduce(_run_lengths(coordinates)))
+        return PetscFactor(matrix, multigrid, near_kernel, components)
+    return multifrontal.condense(matrix, np.zeros(0, dtype=np.intp), coordinates)[0]
 
 
 def condense(
@@ -40,19 +50,19 @@ def condense(
     coordinates: np.ndarray | None = None,
     near_kernel: np.ndarray | None = None,
 ) -> Condensed:
-    """Eliminate all unknowns but `boundary` (b,), which is sorted, from a matrix with the null space `kernel` (n, k)."""
+    """Eliminate all unknowns but the sorted `boundary` (b,) from a matrix with the null space `kernel` (n, k)."""
     matrix, boundary = _canonical(matrix), np.asarray(boundary, dtype=np.intp)
     backend = _resolve(backend, matrix, coordinates)
-    factorise_block = partial(_factorise_block, matrix, backend, coordinates, near_kernel)
-    dense = _schur_fits(len(boundary), _factor_entries(matrix.shape[0], *_kind(coordinates)))
-    interior: Factor
-    if backend == "scipy" and dense:
+    if backend == "scipy" and _schur_fits(len(boundary), _factor_entries(matrix.shape[0], *_kind(coordinates))):
         interior, schur = multifrontal.condense(matrix, boundary, coordinates)
-    elif backend != "scipy" and len(boundary) <= MOST_SCHUR_SOLVES:
-        interior = Restricted(factorise_block, complement(matrix.shape[0], boundary))
-        schur = schur_by_solves(interior, matrix, boundary)
     else:
-        return ImplicitSchur(backend, matrix, boundary, kernel, factorise_block)
+        inside = complement(matrix.shape[0], boundary)
+        guides = [None if rows is None else rows[inside] for rows in (coordinates, near_kernel)]
+        interior = Restricted(factorise(matrix[inside][:, inside], backend, *guides), inside)
+        if len(boundary) > MOST_SCHUR_SOLVES:
+            neumann = factorise(pinned(matrix, kernel), backend, coordinates, near_kernel)
+            return ImplicitSchur(backend, interior, neumann, matrix, boundary, kernel)
+        schur = schur_by_solves(interior, matrix, boundary)
     return DenseSchur(backend, interior, schur, kernel[boundary], matrix.diagonal()[boundary])
 
 
@@ -84,7 +94,7 @@ def _factor_entries(unknowns: int, dim: int, components: int) -> float:
 
 def _schur_fits(boundary: int, entries: float) -> bool:
     """Whether a dense Schur complement is cheaper to apply than the sparse factor, or small anyway."""
-    return boundary <= 2000 or boundary**2 <= 4 * entries
+    return boundary <= MOST_SCHUR_SOLVES or boundary**2 <= 4 * entries
 
 
 def _kind(coordinates: np.ndarray | None) -> tuple[int, int]:
@@ -106,33 +116,6 @@ def _resolve(backend: str, matrix: sparse.csr_matrix, coordinates: np.ndarray | 
     dim, components = _kind(coordinates)
     too_large = dim == 3 and 8 * _factor_entries(matrix.shape[0], dim, components) > LARGEST_FACTOR
     return "petsc" if too_large and find_spec("petsc4py") else "scipy"
-
-
-def _factorise(
-    matrix: sparse.csr_matrix, backend: str, coordinates: np.ndarray | None, near_kernel: np.ndarray | None
-) -> Factor:
-    if backend == "cholmod" and matrix.shape[0]:
-        from sepfeti.subdomain.solvers.cholmod import CholmodFactor
-
-        return CholmodFactor(matrix)
-    if backend == "petsc" and matrix.shape[0]:
-        from sepfeti.subdomain.solvers.petsc import PetscFactor
-
-        multigrid = _kind(coordinates)[0] == 3 and matrix.shape[0] >= MULTIGRID_UNKNOWNS
-        components = 1 if coordinates is None else int(np.gcd.reduce(_run_lengths(coordinates)))
-        return PetscFactor(matrix, multigrid, near_kernel, components)
-    return multifrontal.condense(matrix, np.zeros(0, dtype=np.intp), coordinates)[0]
-
-
-def _factorise_block(
-    matrix: sparse.csr_matrix,
-    backend: str,
-    coordinates: np.ndarray | None,
-    near_kernel: np.ndarray | None,
-    unknowns: np.ndarray,
-) -> Factor:
-    coordinates, near_kernel = (None if rows is None else rows[unknowns] for rows in (coordinates, near_kernel))
-    return _factorise(_canonical(matrix[unknowns][:, unknowns]), backend, coordinates, near_kernel)
 
 
 def _canonical(matrix: sparse.csr_matrix) -> sparse.csr_matrix:

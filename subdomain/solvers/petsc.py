@@ -74,7 +74,7 @@ class PetscFactor:
                 names = [name for name, code in vars(type(self._solver).ConvergedReason).items() if code == reason]
                 raise np.linalg.LinAlgError(
                     f"PETSc's solve with {self.method} ended with {names[0] if names else reason} after "
-                    f"{self.iterations} iterations: the matrix is not positive definite, or needs other -{PREFIX} options"
+                    f"{self.iterations} iterations: the matrix is not positive definite, or needs other options"
                 )
             solution[:] = self._solution.getArray(readonly=True)
         return result.T

@@ -1,7 +1,5 @@
 """Schur complements and their generalised inverses: as dense matrices, or through solves with the whole subdomain."""
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import linalg, sparse
 from scipy.linalg import lapack
@@ -9,15 +7,13 @@ from scipy.linalg import lapack
 from sepfeti.subdomain.solvers.multifrontal import check_pivots
 from sepfeti.subdomain.solvers.protocols import Factor
 
-Factoriser = Callable[[np.ndarray], Factor]  # from some unknowns to the factor of their block
-
 SOLVE_ENTRIES = 2_000_000  # the size of one block of right-hand sides
 
 
 class DenseSchur:
     """A condensed subdomain whose Schur complement S is stored.
 
-    `interior` solves on vectors of full length. `kernel` (b, k) spans the null space of S, and `diagonal` (b,) is K_BB's.
+    `interior` solves on vectors of full length. `kernel` (b, k) is the null space of S; `diagonal` (b,) is K_BB's.
     """
 
     def __init__(
@@ -49,16 +45,23 @@ class DenseSchur:
 
 
 class ImplicitSchur:
-    """A condensed subdomain that never forms S: a Dirichlet solve applies it, and a Neumann solve inverts it."""
+    """A condensed subdomain that never forms S: a Dirichlet solve applies it, and a Neumann solve inverts it.
+
+    `neumann` is the factor of `pinned(matrix, kernel)`.
+    """
 
     def __init__(
-        self, name: str, matrix: sparse.csr_matrix, boundary: np.ndarray, kernel: np.ndarray, factorise: Factoriser
+        self,
+        name: str,
+        interior: Factor,
+        neumann: Factor,
+        matrix: sparse.csr_matrix,
+        boundary: np.ndarray,
+        kernel: np.ndarray,
     ) -> None:
-        self.name, self._boundary, self._rows = name, boundary, matrix[boundary]
-        size = matrix.shape[0]
-        self._interior = Restricted(factorise, complement(size, boundary))
+        self.name, self._interior, self._neumann = name, interior, neumann
+        self._boundary, self._rows = boundary, matrix[boundary]
         self._kernel = np.linalg.qr(kernel[boundary])[0] if kernel.size else np.zeros((len(boundary), 0))
-        self._neumann = Restricted(factorise, complement(size, _pins(kernel, matrix.diagonal())))
 
     def solve_interior(self, load: np.ndarray) -> np.ndarray:
         """K_II^-1 load, (n, k) to (n, k)."""
@@ -79,18 +82,28 @@ class ImplicitSchur:
 
 
 class Restricted:
-    """Solves on some of the unknowns. The other rows are ignored on input and zero on output."""
+    """Solves with the factor of the block of some unknowns. The other rows are ignored on input and zero on output."""
 
-    def __init__(self, factorise: Factoriser, unknowns: np.ndarray) -> None:
-        self._unknowns = unknowns
-        self._factor = factorise(unknowns) if len(unknowns) else None
+    def __init__(self, factor: Factor, unknowns: np.ndarray) -> None:
+        self._factor, self._unknowns = factor, unknowns
 
     def solve(self, load: np.ndarray) -> np.ndarray:
         """(n, k) to (n, k)."""
         result = np.zeros(load.shape)
-        if self._factor is not None and load.size:
-            result[self._unknowns] = self._factor.solve(load[self._unknowns])
+        result[self._unknowns] = self._factor.solve(load[self._unknowns])
         return result
+
+
+def pinned(matrix: sparse.csr_matrix, kernel: np.ndarray) -> sparse.csr_matrix:
+    """The matrix with one spring for each rigid mode, so that its inverse is a generalised inverse of the matrix.
+
+    Pivoting places the springs far apart and in stiff material.
+    """
+    if not kernel.size:
+        return matrix
+    diagonal = np.where(matrix.diagonal() > 0, matrix.diagonal(), 1.0)
+    pins = linalg.qr(kernel.T * np.sqrt(diagonal), mode="r", pivoting=True)[1][: kernel.shape[1]]
+    return matrix + sparse.csr_matrix((diagonal[pins], (pins, pins)), shape=matrix.shape)
 
 
 def schur_by_solves(interior: Factor, matrix: sparse.csr_matrix, boundary: np.ndarray) -> np.ndarray:
@@ -113,11 +126,3 @@ def _apply_schur(interior: Factor, rows: sparse.csr_matrix, boundary: np.ndarray
     extension = -interior.solve(rows.T @ values)
     extension[boundary] = values
     return rows @ extension
-
-
-def _pins(kernel: np.ndarray, diagonal: np.ndarray) -> np.ndarray:
-    """One unknown for each rigid mode, far apart and in stiff material, whose fixing leaves K well conditioned."""
-    if not kernel.size:
-        return np.zeros(0, dtype=int)
-    weights = np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
-    return linalg.qr(kernel.T * weights, mode="r", pivoting=True)[1][: kernel.shape[1]]

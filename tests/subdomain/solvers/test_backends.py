@@ -124,7 +124,8 @@ def test_a_missing_package_is_named(name, monkeypatch):
 
 def test_the_default_loads_no_optional_package():
     script = (
-        "import sys, scipy.sparse; from sepfeti.subdomain.solvers import choose; choose.factorise(scipy.sparse.eye(500));"
+        "import sys, scipy.sparse; from sepfeti.subdomain.solvers import choose;"
+        "choose.factorise(scipy.sparse.eye(500));"
         "sys.exit(any(name in sys.modules for name in ('petsc4py', 'sksparse', 'mpi4py')))"
     )
     subprocess.run([sys.executable, "-c", script], check=True, timeout=60)

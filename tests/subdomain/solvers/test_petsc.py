@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import skfem
+from support.commands import python
 from support.stiffness import assert_condensed, conductor, cube, solid, square
 
 from sepfeti.problem.errors import InputError
@@ -76,3 +77,17 @@ def test_a_misspelt_option_is_bad_input(set_option):
     set_option("sepfeti_pc_type", "gamgg")
     with pytest.raises(InputError, match="gamgg"):
         choose.factorise(conductor(square(4)).held().matrix, "petsc")
+
+
+@pytest.mark.mpi
+def test_one_process_can_start_petsc_while_the_other_waits():
+    script = """
+from mpi4py import MPI
+from scipy import sparse
+from sepfeti.subdomain.solvers import choose
+if MPI.COMM_WORLD.rank == 1:
+    print(choose.factorise(sparse.identity(3), "petsc").method)
+MPI.COMM_WORLD.Barrier()
+"""
+    options = {"PETSC_OPTIONS": "-sepfeti_pc_type jacobi"}
+    assert python(script, processes=2, env=options, timeout=60).stdout.split() == ["jacobi"]
