@@ -31,13 +31,14 @@ SUPERVISION = """\
 solver=$!
 
 # The warning reaches the solver as a file, which works with every launcher.
+stop_request={stop_request}
 while kill -0 "$solver" 2> /dev/null; do
-    [[ $warned ]] && touch {stop_request}
+    [[ $warned ]] && touch "$stop_request"
     sleep 0.5
 done
 wait "$solver"
 status=$?
-[[ $warned ]] && rm -f {stop_request}
+[[ $warned ]] && rm -f "$stop_request"
 
 if [[ $status == {stopped} && ! $cancelled ]]; then
     if (( ${{SLURM_RESTART_COUNT:-0}} < {requeues} )) && scontrol requeue "$SLURM_JOB_ID"; then
@@ -82,7 +83,8 @@ def batch_script(job: BatchJob, site: Site) -> str:
     if job.requeues is not None:
         lines.append(TRAPS)
     lines += [f"module load {shlex.quote(module)} || exit {status.FAILED}" for module in site.modules]
-    lines.append("export " + " ".join(f'{name}="${{SLURM_CPUS_PER_TASK:-1}}"' for name in VARIABLES[:3]))
+    lines.append("threads=${SLURM_CPUS_PER_TASK:-1}")
+    lines.append("export " + " ".join(f"{name}=$threads" for name in VARIABLES[:3]))
     lines.append('echo "Job $SLURM_JOB_ID, start $(( ${SLURM_RESTART_COUNT:-0} + 1 )), $(date)"')
     if job.requeues is None:
         return "\n".join([*lines, command, ""])
@@ -134,4 +136,4 @@ def _launcher(site: Site) -> str:
         return f'{shlex.quote(find_mpiexec())} -n "$SLURM_NTASKS"'
     plugin = f" --mpi={shlex.quote(site.plugin)}" if site.plugin else ""
     # Some versions of srun do not inherit the job's --cpus-per-task.
-    return f'srun{plugin} --kill-on-bad-exit=1 --cpus-per-task="${{SLURM_CPUS_PER_TASK:-1}}"'
+    return f'srun{plugin} --kill-on-bad-exit=1 --cpus-per-task="$threads"'

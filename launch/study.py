@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from sepfeti.launch.fingerprint import fingerprint
+from sepfeti.problem import limits
 from sepfeti.problem.case import Case
 from sepfeti.problem.casefile import read_case
 from sepfeti.problem.errors import InputError
@@ -47,6 +48,8 @@ def plan(kind: str, path: Path, overrides: Sequence[str], subdomains: Sequence[i
     own = sum(region.parts for region in case.regions)
     trials = []
     for count in sorted(set(subdomains)) or ([own, 4 * own, 16 * own] if kind == "weak" else [own]):
+        if count > limits.SUBDOMAINS:
+            raise InputError(f"a case may have at most {limits.SUBDOMAINS:,} subdomains, not {count:,}")
         changes = [*overrides, *([] if count == own else (_grow if kind == "weak" else _split)(case, count))]
         read_case(path, changes)
         usual = [count + 1]
