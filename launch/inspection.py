@@ -25,7 +25,12 @@ def inspect_case(case: Case) -> Iterator[str]:
     require(case.solver.backend)
     found = survey(case)
     sizing = size_up(found)
-    yield from _mesh(found.mesh) if found.mesh is not None else ["Regions given as matrices"]
+    if found.mesh is not None and case.mesh is not None:
+        cells = " and ".join(f"{len(block):,} {kind}" for kind, block in found.mesh.cells.items())
+        low, high = map(position, found.mesh.bounds)
+        yield f"Mesh: {counted(len(found.mesh.points), 'node')}, {cells} cells, from {low} to {high}"
+        if case.mesh.file is not None:
+            yield from _groups(found.mesh)
     yield from _regions(found)
     yield from _boundaries(found)
     refuse_unsupported(case, found.problems(), [piece.region for piece in found.pieces])
@@ -35,10 +40,7 @@ def inspect_case(case: Case) -> Iterator[str]:
     yield f"No fault found in {case.name}."
 
 
-def _mesh(mesh: Mesh) -> Iterator[str]:
-    cells = " and ".join(f"{len(block):,} {kind}" for kind, block in mesh.cells.items())
-    low, high = map(position, mesh.bounds)
-    yield f"Mesh: {counted(len(mesh.points), 'node')}; cells: {cells}; from {low} to {high}"
+def _groups(mesh: Mesh) -> Iterator[str]:
     groups: dict[str, Mapping[str, Sequence[np.ndarray]]] = {
         "cell": {name: [members] for name, members in mesh.cell_groups.items()},
         "facet": {name: list(blocks.values()) for name, blocks in mesh.facet_groups.items()},

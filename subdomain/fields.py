@@ -79,7 +79,7 @@ class RegionModel:
     @property
     def _coefficient(self) -> Field:
         if COEFFICIENT not in self.fields:
-            raise InputError(f'region "{self.name}" was given as matrices, so its coefficient is not known')
+            raise InputError(f"region {self.name!r} was given as matrices, so its coefficient is not known")
         return self.fields[COEFFICIENT]
 
     def load_columns(self, label: str) -> slice:
@@ -157,7 +157,7 @@ def model_region(case: Case, region: int, whole: Piece) -> RegionModel:
         notes += [f"{role.value.place}: {note}" for note in found]
     if not isinstance(case.regions[region].coefficient, RandomField):
         points = supports[None][0]
-        refuse_non_positive(fields[COEFFICIENT].at(points), points, f'region "{name}": coefficient')
+        refuse_non_positive(fields[COEFFICIENT].at(points), points, f"region {name!r}: coefficient")
 
     names = tuple(f"{label}[{number + 1}]" for label, item in fields.items() for number in range(item.inputs))
     stiffness_terms, load_terms = _terms(fields, of_loads=False), _terms(fields, of_loads=True)

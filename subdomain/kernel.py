@@ -61,7 +61,7 @@ def check_kernel(kernel: np.ndarray, stiffness: sparse.csr_matrix, region: str) 
     """Raise unless the stiffness gives the kernel no energy."""
     energies = np.einsum("nk,nk->k", kernel, stiffness @ kernel)
     if not np.all(np.abs(energies) <= 1e-9 * (stiffness.diagonal() @ kernel**2)):
-        raise ArithmeticError(f'region "{region}": the rigid motions found from the geometry strain the mesh')
+        raise ArithmeticError(f"region {region!r}: the rigid motions found from the geometry strain the mesh")
 
 
 def _connected_nodes(piece: Piece) -> tuple[int, np.ndarray]:
@@ -121,6 +121,6 @@ def _free_motions(points: np.ndarray, bodies: sparse.csr_matrix, held: np.ndarra
 
 def _too_many_pieces(region: str, count: int) -> InputError:
     return InputError(
-        f'region "{region}": one of its subdomains falls into {count} pieces that share no facet, too many to '
+        f"region {region!r}: one of its subdomains falls into {count} pieces that share no facet, too many to "
         "follow their rigid motions; give it more parts, or join it with the region around it"
     )

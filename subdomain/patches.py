@@ -40,27 +40,31 @@ class Patch:
         stresses = self._strains(slice(None), vectors)
         stresses *= self.coefficient.evaluate(xi).reshape(cells, points, 1, count)
         forces = self.strain.reshape(cells, -1, size).transpose(0, 2, 1) @ stresses.reshape(cells, -1, count)
-        touched, places = self._numbering
-        result[touched] += _sum_rows(forces.reshape(-1, count), places.ravel())
+        touched, local = self._numbering
+        result[touched] += _sum_rows(forces.reshape(-1, count), local.ravel())
 
     def add_rows(self, slots: np.ndarray, vectors: np.ndarray, result: np.ndarray) -> None:
         """Add row i of each K_j vectors to result[slots[i]], of shape (J, m), where slots[i] is not negative."""
         all_cells, all_corners = np.nonzero(slots[self.unknowns] >= 0)
         for chunk in _chunks(len(all_cells), max(result[0].size, self.strain[0].size) // 16):
             cells, corners = all_cells[chunk], all_corners[chunk]
-            distinct, places = np.unique(cells, return_inverse=True)
-            forces = self.strain[cells, :, :, corners][:, :, None] @ self._strains(distinct, vectors)[places]
+            distinct, repeats = np.unique(cells, return_inverse=True)
+            forces = self.strain[cells, :, :, corners][:, :, None] @ self._strains(distinct, vectors)[repeats]
             weighted = self.weights[cells].transpose(0, 2, 1) @ forces[:, :, 0]
             touched, targets = np.unique(slots[self.unknowns[cells, corners]], return_inverse=True)
             sums = _sum_rows(weighted.reshape(len(cells), -1), targets)
             result[touched] += self.mixing.T @ sums.reshape(len(touched), *weighted.shape[1:])
 
-    def triplets(self, coefficient: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Entries, rows and columns of the stiffness for a coefficient at the points; always the same places."""
+    def entries(self, coefficient: np.ndarray) -> np.ndarray:
+        """The entries of the cells' matrices for a coefficient at the points, in the order of `places`."""
         cells, points, _, size = self.strain.shape
         weighted = self.strain * coefficient.reshape(cells, points, 1, 1)
-        matrices = self.strain.reshape(cells, -1, size).transpose(0, 2, 1) @ weighted.reshape(cells, -1, size)
-        return matrices.ravel(), np.repeat(self.unknowns, size), np.tile(self.unknowns, size).ravel()
+        return (self.strain.reshape(cells, -1, size).transpose(0, 2, 1) @ weighted.reshape(cells, -1, size)).ravel()
+
+    def places(self) -> tuple[np.ndarray, np.ndarray]:
+        """The row and the column of each entry."""
+        size = self.unknowns.shape[1]
+        return np.repeat(self.unknowns, size), np.tile(self.unknowns, size).ravel()
 
     def _strains(self, cells: slice | np.ndarray, vectors: np.ndarray) -> np.ndarray:
         """B vectors on some cells, (cells, q, S, m)."""
@@ -70,9 +74,9 @@ class Patch:
 
     @cached_property
     def _numbering(self) -> tuple[np.ndarray, np.ndarray]:
-        """The unknowns that the cells touch, and the place (c, K) of each cell's among them."""
-        touched, places = np.unique(self.unknowns.ravel(), return_inverse=True)
-        return touched, places.astype(np.int32).reshape(self.unknowns.shape)
+        """The unknowns that the cells touch, and each cell's unknowns (c, K) numbered among them."""
+        touched, local = np.unique(self.unknowns.ravel(), return_inverse=True)
+        return touched, local.astype(np.int32).reshape(self.unknowns.shape)
 
 
 class SimplexPatch(Patch):
@@ -97,14 +101,22 @@ class SimplexPatch(Patch):
         stresses *= self.coefficient.evaluate(xi)[:, None]
         result[touched] = result.take(touched, axis=0) + transposed @ stresses.reshape(-1, len(xi))
 
-    def triplets(self, coefficient: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        strain, unknowns = self.strain[:, 0].transpose(1, 2, 0).copy(), self.unknowns.T
-        unit = np.einsum("sic,sjc->ijc", strain, strain)
-        # Right angles give entries that are zero for every coefficient; without them the factors fill in less.
-        kept = unit != 0
-        unit *= coefficient.ravel()
-        rows, columns = np.broadcast_arrays(unknowns[:, None], unknowns[None])
-        return unit[kept], rows[kept], columns[kept]
+    def entries(self, coefficient: np.ndarray) -> np.ndarray:
+        strain = self._cells_last()
+        return np.einsum("sic,sjc->ijc", strain * coefficient.ravel(), strain)[self._coupled]
+
+    def places(self) -> tuple[np.ndarray, np.ndarray]:
+        rows, columns = np.broadcast_arrays(self.unknowns.T[:, None], self.unknowns.T[None])
+        return rows[self._coupled], columns[self._coupled]
+
+    def _cells_last(self) -> np.ndarray:
+        return self.strain[:, 0].transpose(1, 2, 0).copy()
+
+    @cached_property
+    def _coupled(self) -> np.ndarray:
+        """(K, K, c). Right angles give entries that are always zero, and without them the factors fill in less."""
+        strain = self._cells_last()
+        return np.einsum("sic,sjc->ijc", strain, strain) != 0
 
     @cached_property
     def _operators(self) -> tuple[sparse.csr_matrix, sparse.csc_matrix, sparse.csc_matrix, np.ndarray]:
@@ -113,10 +125,10 @@ class SimplexPatch(Patch):
         The last is the table (touched, p) of the cells around each unknown; the third has a row for each of its
         entries, which is empty where the table is only padding.
         """
-        (touched, places), (cells, _, rows, size) = self._numbering, self.strain.shape
-        order = np.argsort(places.ravel().astype(np.min_scalar_type(len(touched))), kind="stable")
-        counts = np.bincount(places.ravel())
-        slots = np.empty(places.size, np.int32)
+        (touched, local), (cells, _, rows, size) = self._numbering, self.strain.shape
+        order = np.argsort(local.ravel().astype(np.min_scalar_type(len(touched))), kind="stable")
+        counts = np.bincount(local.ravel())
+        slots = np.empty(local.size, np.int32)
         slots[order] = np.flatnonzero(np.arange(counts.max()) < counts[:, None])
         stars = np.zeros((len(touched), counts.max()), np.int32)
         stars.ravel()[slots] = np.repeat(np.arange(cells), size)
@@ -125,7 +137,7 @@ class SimplexPatch(Patch):
         data, row = self.strain.ravel()[kept], kept // size
         corner = kept + (row // rows - row) * size
         starts = np.concatenate([[0], np.bincount(row, minlength=cells * rows).cumsum()]).astype(np.int32)
-        strain = sparse.csr_matrix((data, places.ravel()[corner], starts), shape=(cells * rows, len(touched)))
+        strain = sparse.csr_matrix((data, local.ravel()[corner], starts), shape=(cells * rows, len(touched)))
         return strain, strain.T, sparse.csc_matrix((data, slots[corner], starts), (stars.size, cells * rows)), stars
 
 

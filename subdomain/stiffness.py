@@ -1,6 +1,7 @@
 """A meshed subdomain's stiffness, K = B' diag(coefficient) B, without a matrix for any of its terms."""
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -13,10 +14,12 @@ class MeshStiffness:
 
     def __init__(self, patches: Sequence[Patch], constant: sparse.csr_matrix) -> None:
         self.patches = patches
-        self.constant = constant
+        self.constant = constant.tocoo()
         self.terms = patches[0].mixing.shape[1]
         self.inputs = patches[0].coefficient.modes.shape[1]
-        self.mean = self._assemble(patch.coefficient.mean for patch in patches)
+        # Entries that sum to zero stay in the pattern, since they need not vanish for other coefficients.
+        entries = self._cell_entries((patch.coefficient.mean for patch in patches), self.constant.data)
+        self.mean = sparse.csr_matrix((entries, self._places()), shape=constant.shape)
 
     def project(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         total = np.zeros((left.shape[1], self.terms, right.shape[1]))
@@ -30,7 +33,7 @@ class MeshStiffness:
         if not self.inputs or not vectors.size:
             return self.mean @ vectors
         vectors = np.ascontiguousarray(vectors)
-        result = self.constant @ vectors
+        result = self.constant.tocsr() @ vectors
         for patch in self.patches:
             patch.add_forces(xi[:, : self.inputs], vectors, result)
         return result
@@ -50,17 +53,24 @@ class MeshStiffness:
         result = np.empty((self.terms, self.mean.nnz))
         for term in range(self.terms):
             shares = (patch.weights @ patch.mixing[:, term] for patch in self.patches)
-            result[term] = self._assemble(shares, with_constant=False).data
+            result[term] = np.bincount(self._slots, self._cell_entries(shares, np.zeros(self.constant.nnz)))
         return result
 
     def matrix(self, xi: np.ndarray) -> sparse.csr_matrix:
-        return self._assemble(patch.coefficient.evaluate(xi[None, : self.inputs]) for patch in self.patches)
+        coefficients = (patch.coefficient.evaluate(xi[None, : self.inputs]) for patch in self.patches)
+        data = np.bincount(self._slots, self._cell_entries(coefficients, self.constant.data))
+        return sparse.csr_matrix((data, self.mean.indices.copy(), self.mean.indptr.copy()), shape=self.mean.shape)
 
-    def _assemble(self, coefficients: Iterable[np.ndarray], with_constant: bool = True) -> sparse.csr_matrix:
-        """The matrix for a coefficient on each patch. Zeros are kept, so that the pattern is always the same."""
-        constant = self.constant.tocoo()
-        parts = [(constant.data * with_constant, constant.row, constant.col)]
-        parts += [patch.triplets(coefficient) for patch, coefficient in zip(self.patches, coefficients)]
-        data, rows, columns = map(np.concatenate, zip(*parts))
-        del parts
-        return sparse.csr_matrix((data, (rows, columns)), shape=constant.shape)
+    def _cell_entries(self, coefficients: Iterable[np.ndarray], constant: np.ndarray) -> np.ndarray:
+        return np.concatenate([constant, *(patch.entries(own) for patch, own in zip(self.patches, coefficients))])
+
+    def _places(self) -> tuple[np.ndarray, np.ndarray]:
+        """The row and the column of each of `_cell_entries`."""
+        rows, columns = zip((self.constant.row, self.constant.col), *(patch.places() for patch in self.patches))
+        return np.concatenate(rows), np.concatenate(columns)
+
+    @cached_property
+    def _slots(self) -> np.ndarray:
+        """Where each of `_cell_entries` goes among the entries of `mean`."""
+        (rows, columns), mean, size = self._places(), self.mean.tocoo(), self.mean.shape[0]
+        return np.searchsorted(mean.row.astype(np.int64) * size + mean.col, rows.astype(np.int64) * size + columns)
