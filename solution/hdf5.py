@@ -9,6 +9,7 @@ import io
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache, partial
 from mmap import mmap
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from h5py import h5d, h5g, h5o, h5p, h5s, h5t
 
 Tree = dict[str, Any]
 LARGE_BYTES = 2**16
+COMPACT_BYTES = 2**14
 
 
 class ChecksumError(Exception):
@@ -61,8 +63,14 @@ class Writer:
     def __init__(self, file: h5py.File, stream: _ForgivingFile) -> None:
         self.file = file
         self._stream = stream
-        self._layout = h5p.create(h5p.DATASET_CREATE)
-        self._layout.set_obj_track_times(False)
+        self._type = cache(partial(h5t.py_create, logical=True))
+        self._space = cache(h5s.create_simple)
+        self._contiguous, self._compact = h5p.create(h5p.DATASET_CREATE), h5p.create(h5p.DATASET_CREATE)
+        self._compact.set_layout(h5d.COMPACT)  # A small array goes inside its header, which saves a write.
+        for layout in (self._contiguous, self._compact):
+            layout.set_obj_track_times(False)
+        self._with_parents = h5p.create(h5p.LINK_CREATE)
+        self._with_parents.set_create_intermediate_group(True)
         # Dictionaries come back in their order, which numbers the cells of a mesh with several types.
         self._ordered = h5p.create(h5p.GROUP_CREATE)
         self._ordered.set_link_creation_order(h5p.CRT_ORDER_TRACKED | h5p.CRT_ORDER_INDEXED)
@@ -71,7 +79,7 @@ class Writer:
         """Store `tree`, whose leaves are arrays or strings, as the group `name`."""
         stored = _as_stored(tree)
         stored["checksum"] = np.asarray(_checksum(stored), dtype=np.uint32)
-        self._fill(self.file.create_group(name).id, stored)
+        self._fill(h5g.create(self.file.id, name.encode(), lcpl=self._with_parents), stored)
         if self._stream.failure:
             raise self._stream.failure
 
@@ -81,8 +89,9 @@ class Writer:
             if isinstance(value, dict):
                 self._fill(h5g.create(group, name, gcpl=self._ordered), value)
                 continue
-            kind = h5t.py_create(value.dtype, logical=True)
-            dataset = h5d.create(group, name, kind, h5s.create_simple(value.shape), dcpl=self._layout)
+            kind = self._type(value.dtype)
+            layout = self._compact if 0 < value.nbytes < min(LARGE_BYTES, COMPACT_BYTES) else self._contiguous
+            dataset = h5d.create(group, name, kind, self._space(value.shape), dcpl=layout)
             if value.size:
                 dataset.write(h5s.ALL, h5s.ALL, value, kind)
 

@@ -116,9 +116,9 @@ def _verdict(outcome: Verification) -> str:
     worst = max(outcome.mean, outcome.std, key=lambda found: (found.low > outcome.tolerance, found.high))
     if outcome.verdict == "refuted":
         return f"FAILED: the error is at least {worst.low:.1e}, above {limit}."
-    # The interval narrows with the square root of the samples; assume that the error is not right at the tolerance.
-    room = max(abs(outcome.tolerance - worst.value), outcome.tolerance / 4)
-    needed = max(outcome.samples * max(((worst.high - worst.value) / room) ** 2, 2.0), SAMPLES_TO_CONFIRM)
+    # The interval narrows with the square root of the samples; aim at half the tolerance on each side.
+    narrowing = 2 * (worst.high - worst.value) / outcome.tolerance
+    needed = max(outcome.samples * max(min(narrowing, 1e6) ** 2, 2.0), SAMPLES_TO_CONFIRM)
     return (
         f"INCONCLUSIVE: {outcome.samples:,} samples are too few to tell whether the error is below {limit}. "
         f"Try --samples {2 ** math.ceil(math.log2(min(needed, 2**29)))}, under mpiexec if you can."

@@ -159,6 +159,7 @@ def test_extreme_quantiles_of_the_examples_match_direct_sampling(name, quantity)
     xi = solution.sample_inputs(4000, seed=5)
     node = np.linalg.norm(solution.points - found.definition.point, axis=1).argmin()
     direct = np.linalg.norm(Undivided(solution).solve(xi)[:, node], axis=1)
+    assert all(found.quantile(p).error < 0.003 * found.quantile(p) for p in (0.01, 0.99))
     assert found.quantile([0.01, 0.99], n=4000, seed=5) == pytest.approx(np.quantile(direct, [0.01, 0.99]), rel=0.01)
 
 
