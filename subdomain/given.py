@@ -1,6 +1,7 @@
 """The non-intrusive route: a subdomain built from matrices that another finite element code assembled."""
 
 import hashlib
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,12 +12,13 @@ from sepfeti.problem.readers.expansion import Expansion
 from sepfeti.problem.readers.system import System, read_system
 from sepfeti.subdomain import chaos
 from sepfeti.subdomain.fields import RegionModel
-from sepfeti.subdomain.given_kernel import CLAIMED, find_kernel, imbalance, rigid_modes
+from sepfeti.subdomain.given_kernel import CLAIMED, find_kernel, imbalance, rigid_modes, rounding
 from sepfeti.subdomain.given_stiffness import BlockStiffness
 from sepfeti.subdomain.local import LocalProblem
 from sepfeti.subdomain.terms import Terms
 
 _TRIAL_INPUTS = 256
+_HARMLESS_ROUNDING = 1e-12
 
 
 def load_region(case: Case, region: int) -> tuple[RegionModel, LocalProblem, Piece]:
@@ -61,7 +63,14 @@ def load_region(case: Case, region: int) -> tuple[RegionModel, LocalProblem, Pie
         facets={},
         size=0.0,
     )
-    return RegionModel.given(case.regions[region].name, stiffness_terms, load_terms), problem, piece
+    model = RegionModel.given(case.regions[region].name, stiffness_terms, load_terms)
+    if (noise := rounding(system.stiffness.mean.data)) > _HARMLESS_ROUNDING:
+        note = (
+            f"{source.place}: the stiffness has only about {round(np.log10(5 / noise))} digits. If it was rounded, the "
+            "results may be off by far more than the tolerance; export it with all 17"
+        )
+        model = replace(model, notes=(note,))
+    return model, problem, piece
 
 
 def digest(problem: LocalProblem) -> str:

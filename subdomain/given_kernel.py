@@ -36,18 +36,32 @@ def imbalance(matrix: sparse.csr_matrix, vectors: np.ndarray, scale: sparse.csr_
     return forces.max(axis=0, initial=0) / np.abs(vectors).max(axis=0, initial=np.finfo(float).tiny)
 
 
+def rounding(entries: np.ndarray) -> float:
+    """The relative error of entries that were kept in single precision or written with 6 to 15 digits, else 0."""
+    sample = np.abs(entries[:: max(1, len(entries) // 500)])
+    sample = sample[sample > 1e-9 * sample.max(initial=0)]  # the rest is what assembly left of a zero
+    digits = np.array([len(np.format_float_scientific(value).partition("e")[0]) - 1 for value in sample])
+    if np.count_nonzero(digits > 5) <= len(digits) / 4:  # short numbers, such as 2 and 0.25, are exact
+        return 0.0
+    # Making the matrix symmetric gave a few entries more digits.
+    if (kept := int(np.quantile(digits, 0.9, method="higher"))) <= 15:
+        return 5 * 10.0**-kept
+    return 6e-8 if np.mean(np.ldexp(np.frexp(sample)[0], 24) % 1 == 0) > 0.9 else 0.0
+
+
 def find_kernel(
     mean: sparse.csr_matrix, fixed: np.ndarray, given: np.ndarray | None, rigid: np.ndarray, has_points: bool
 ) -> np.ndarray:
     """(n, k) orthonormal, zero on the fixed unknowns: the null space of the free block of `mean`."""
     matrix = mean[~fixed][:, ~fixed]
+    noise = rounding(mean.data)
     if given is None:
-        known, settled = _from_geometry(matrix, rigid[~fixed])
+        known, settled = _from_geometry(matrix, rigid[~fixed], max(EXACT, 2 * noise))
         settled &= has_points
     else:
         known, settled = _from_user(matrix, given, fixed), True
     if known.shape[1] < len(known) and (not settled or len(known) <= _CONFIRM_SIZE):
-        further = _search(matrix, known)
+        further = _search(matrix, known, noise)
         if given is not None and further.shape[1]:
             raise InputError(
                 f"kernel: it leaves {known.shape[1]} free motions, but the stiffness has "
@@ -77,7 +91,7 @@ def _from_user(matrix: sparse.csr_matrix, given: np.ndarray, fixed: np.ndarray) 
     return motions[~fixed]
 
 
-def _from_geometry(matrix: sparse.csr_matrix, rigid: np.ndarray) -> tuple[np.ndarray, bool]:
+def _from_geometry(matrix: sparse.csr_matrix, rigid: np.ndarray, limit: float) -> tuple[np.ndarray, bool]:
     """The rigid motions of each connected piece that cost nothing, and whether no case was doubtful."""
     found, settled = [rigid[:, :0]], True
     if not len(rigid):
@@ -89,22 +103,23 @@ def _from_geometry(matrix: sparse.csr_matrix, rigid: np.ndarray) -> tuple[np.nda
         forces = piece @ motions / np.asarray(abs(piece).sum(axis=1))
         motions = motions @ np.linalg.svd(forces, full_matrices=False)[2].T
         misfit = imbalance(piece, motions, piece)
-        settled &= not ((misfit > EXACT) & (misfit < 10 * CLAIMED)).any()
-        if (misfit <= EXACT).any():
-            found.append(np.zeros((len(rigid), np.count_nonzero(misfit <= EXACT))))
-            found[-1][rows] = motions[:, misfit <= EXACT]
+        settled &= not ((misfit > limit) & (misfit < 10 * CLAIMED)).any()
+        if (misfit <= limit).any():
+            found.append(np.zeros((len(rigid), np.count_nonzero(misfit <= limit))))
+            found[-1][rows] = motions[:, misfit <= limit]
             _refuse_too_many(sum(part.shape[1] for part in found))
     return np.hstack(found), settled
 
 
-def _search(matrix: sparse.csr_matrix, known: np.ndarray) -> np.ndarray:
+def _search(matrix: sparse.csr_matrix, known: np.ndarray, noise: float) -> np.ndarray:
     """Null vectors beyond the known ones, by inverse iteration on a block that grows until it holds a stiff one."""
     size, roots = len(known), np.sqrt(matrix.diagonal())[:, None]
     scaling = sparse.diags(1 / roots.ravel())
     scaled = scaling @ matrix @ scaling
     known = np.linalg.qr(known * roots)[0] if known.size else known
     # Known motions of a rounded matrix may have slightly negative energy, which the shift must outweigh.
-    shift = _SHIFT + 2 * np.abs(known.T @ (scaled @ known)).sum()
+    zero = max(_ZERO, noise)
+    shift = _SHIFT + 2 * noise + 2 * np.abs(known.T @ (scaled @ known)).sum()
     factor = splu(
         sparse.csc_matrix(scaled + shift * sparse.identity(size)),
         permc_spec="MMD_AT_PLUS_A",
@@ -113,8 +128,7 @@ def _search(matrix: sparse.csr_matrix, known: np.ndarray) -> np.ndarray:
     )
     if (factor.U.diagonal() <= 0).any():
         raise InputError(
-            "stiffness: the mean is not positive semi-definite. If it was written with few digits, write all 17 or "
-            "give the kernel"
+            "stiffness: the mean is not positive semi-definite; if it was rounded, write it with all 17 digits"
         )
     room, width = size - known.shape[1], 8
     while True:
@@ -123,9 +137,9 @@ def _search(matrix: sparse.csr_matrix, known: np.ndarray) -> np.ndarray:
             vectors = factor.solve(vectors - known @ (known.T @ vectors))
             vectors = np.linalg.qr(np.hstack([known, vectors]))[0][:, known.shape[1] :]
         energies, directions = np.linalg.eigh(vectors.T @ (scaled @ vectors))
-        if energies[-1] > 100 * _SHIFT or width >= min(room, _MAX_MODES):
-            _refuse_too_many(known.shape[1] + np.count_nonzero(energies < _ZERO))
-            return vectors @ directions[:, energies < _ZERO] / roots
+        if energies[-1] > 100 * shift or width >= min(room, _MAX_MODES):
+            _refuse_too_many(known.shape[1] + np.count_nonzero(energies < zero))
+            return vectors @ directions[:, energies < zero] / roots
         width *= 4
 
 

@@ -36,7 +36,7 @@ Block = tuple[str, np.ndarray, dict[int, np.ndarray | slice]]  # type, node numb
 
 def read(path: Path) -> Contents:
     data = path.read_bytes()
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or b"\0" in data[:4]:
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or b"\0" in data[:4] or b"\n" not in data[:200]:
         data = read_text(path).encode()
     names: dict[Key, str] = {}
     physical: dict[Key, list[int]] = {}

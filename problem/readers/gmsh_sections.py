@@ -70,7 +70,7 @@ class Section:
     def _numbers(self) -> np.ndarray:
         try:
             return parse_numbers(self.text(), np.int64 if self.name == "Elements" else float)
-        except ValueError:
+        except (ValueError, DeprecationWarning):
             raise ValueError(f"${self.name} holds something that is not a number") from None
 
     def _take(self, code: str, count: int) -> np.ndarray:

@@ -56,6 +56,7 @@ def test_the_beam_read_back_by_the_manuals_case_file_has_the_same_statistics(bea
     assert_same_statistics(solution, reference, 1e-3)
 
 
+@pytest.mark.slow
 def test_the_beam_needs_neither_points_nor_components(beam):
     reference, folder = beam
     regions = tomllib.loads((folder / "beam.toml").read_text())["region"]

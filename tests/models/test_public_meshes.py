@@ -121,6 +121,7 @@ def make_case(name, physics, groups, support, dim):
     return sepfeti.make_case(table, folder=MESHES)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
 def test_four_subdomains_match_the_undivided_solve(name):
     physics, groups, (support, held) = MODELS[name]

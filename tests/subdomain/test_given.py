@@ -115,6 +115,20 @@ def test_the_kernel_is_found(body, hidden):
     assert (np.abs(matrix @ kernel) <= 1e-9 * abs(matrix).sum(axis=1)).all()
 
 
+@pytest.mark.parametrize("rounded", ["{:.6e}".format, "{:.11e}".format, np.float32])
+@pytest.mark.parametrize(("changes", "count"), [({}, 3), ({"points": None}, 3), ({"fixed": range(6)}, 0)])
+def test_the_kernel_survives_rounded_entries(rounded, changes, count):
+    table = plate(columns=7)
+    table["stiffness"].data = np.array([float(rounded(entry)) for entry in table["stiffness"].data])
+    model, problem, _ = load(table | changes)
+    assert problem.kernel.shape[1] == count and "digits" in model.notes[0]
+    assert not load(plate(columns=7))[0].notes
+
+
+def test_a_weak_spring_is_not_taken_for_rounding():
+    assert load(ROD | {"stiffness": BLOCKS[0] / 3 + sparse.diags([1e-8, 0, 0, 0])})[1].kernel.shape[1] == 0
+
+
 def test_a_given_kernel_is_reduced_by_the_supports_and_checked():
     table = plate()
     modes = linalg.null_space(table["stiffness"].toarray(), rcond=1e-12)
