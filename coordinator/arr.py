@@ -21,6 +21,7 @@ from sepfeti.problem.settings import Settings
 
 Event = tuple[str, dict[str, Any]]
 POLYNOMIAL_SHARE = 0.1  # of the energy error allowed; polynomials cost less than terms
+SECOND_WAVE = 3  # the sweep at which the rest of a rank's new terms join
 
 
 class Arr:
@@ -57,29 +58,12 @@ class Arr:
             scales = bases.scales
             assert scales is not None
             if not plan.rank:
-                regions = self._regions
-                plan.begin(settings, sweeps.rank, len(regions), len(regions.random), scales.energy)
+                plan.begin(settings, sweeps.rank, self._regions, scales)
                 sweeps.deterministic_update(self._closing(scales))
-
-            # Sweep at this rank until the energy settles.
-            adapting, settled = settings.degree is None, not math.isfinite(plan.target)
-            while not settled:
-                before = sweeps.energy
-                if plan.sweeps in (0, 2):  # the second time replaces terms that proved dependent
-                    self.growth.add_terms(plan.rank, np.array(plan.need))
-                sweeps.deterministic_update(relaxed=plan.sweeps > 0)
-                if adapting and plan.sweeps % 2:
-                    allowed = POLYNOMIAL_SHARE * plan.target
-                    adapting = self.growth.add_polynomials(allowed) > allowed
-                sweeps.stochastic_update()
-                settled = plan.settled(settings, min(before - sweeps.energy, scales.energy))
-                settled = settled and (not adapting or plan.sweeps > 20)
-                if not settled:
-                    yield "sweep", {"rank": sweeps.rank, "energy": sweeps.energy}
+            if math.isfinite(plan.target):  # otherwise nothing is random
+                yield from self._sweep_until_settled(scales)
             sweeps.deterministic_update(self._closing(scales))
             yield "closed", {}
-
-            # Measure the error, and stop or choose the next rank.
             estimate = self._estimator(sweeps, plan.aim)
             residual = math.nan if settings.residual_tolerance is None else self._estimator.residual(sweeps)
             beyond_degree = 0.0 if settings.degree is None else self.growth.beyond_degree()
@@ -87,6 +71,28 @@ class Arr:
             self.verdict = plan.judge(settings, estimate, residual, sweeps.rank, beyond_degree)
             yield "rank", row
         sweeps.update_forces()
+
+    def _sweep_until_settled(self, scales: Scales) -> Iterator[Event]:
+        """Grow to the planned rank, and alternate the two updates until the energy stops falling much."""
+        plan, sweeps, growth = self.plan, self.sweeps, self.growth
+        adaptive = adapting = self._settings.degree is None
+        while True:
+            before = sweeps.energy
+            # The terms for the linear part settle in a few sweeps if left alone, and are a better start for the rest.
+            if plan.sweeps == 0:
+                first = plan.rank if sweeps.rank > 1 else min(plan.rank, 1 + self._regions.linear_terms)
+                growth.add_terms(first, np.array(plan.need))
+            elif plan.sweeps == SECOND_WAVE:
+                growth.add_terms(plan.rank, np.array(plan.need))
+            sweeps.deterministic_update(relaxed=plan.sweeps not in (0, SECOND_WAVE))
+            if (adapting and plan.sweeps % 2) or (adaptive and plan.sweeps == SECOND_WAVE + 2):
+                allowed = POLYNOMIAL_SHARE * plan.target
+                adapting = growth.add_polynomials(allowed) > allowed and plan.sweeps < 20
+            sweeps.stochastic_update()
+            settled = plan.settled(self._settings, min(before - sweeps.energy, scales.energy))
+            if settled and not adapting and (sweeps.rank == plan.rank or plan.sweeps > SECOND_WAVE):
+                return
+            yield "sweep", {"rank": sweeps.rank, "energy": sweeps.energy}
 
     def _closing(self, scales: Scales) -> tuple[float, float]:
         """The error left by the closing update shows in the statistics at first order, so it must be small."""

@@ -10,8 +10,7 @@ from sepfeti.coordinator.sweeps import Sweeps
 
 MAX_POLYNOMIALS = 6000  # in one region
 MAX_DEGREE = 24
-SPREAD = 0.1
-PAIRS = 0.0
+SPREAD = 1.0  # of the product of the other regions' factors; with less, interactions are found too slowly
 
 
 class Growth:
@@ -32,11 +31,7 @@ class Growth:
         return math.prod(size for size, _ in self._extents)
 
     def add_terms(self, rank: int, need: np.ndarray) -> None:
-        """Grow to `rank`. Each new term starts random in one region, picked by `need`, and near constant elsewhere.
-
-        A region whose polynomials are nearly all in use has no new factor to offer, so its terms start random in a
-        second region too.
-        """
+        """Grow to `rank`. Each new term starts random in one region, picked by `need`, and near constant elsewhere."""
         count, random = min(rank, self.capacity) - self._sweeps.rank, self._regions.random
         if count <= 0:
             return
@@ -46,9 +41,8 @@ class Growth:
         chances = np.sqrt(need[random]) if need[random].any() else np.ones(len(random))
         marks = (np.arange(count) + rng.random()) / count * chances.sum()
         chosen = random[np.searchsorted(np.cumsum(chances)[:-1], marks)]
-        partner = np.where(rng.random(count) < PAIRS, rng.choice(random, count, p=chances / chances.sum()), chosen)
         spread = SPREAD / np.sqrt(len(random))
-        each = [([*seed, g], (chosen == g) | (partner == g), spread) for g in range(len(self._regions))]
+        each = [([*seed, g], chosen == g, spread) for g in range(len(self._regions))]
         self._regions.team.call("spatial.add_terms", count)
         self._sweeps.use(self._regions.call("factors.add_terms", each=each))
 

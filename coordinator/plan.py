@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from sepfeti.coordinator.estimate import Estimate
+from sepfeti.coordinator.regions import Regions
+from sepfeti.coordinator.sampling import Scales
 from sepfeti.problem.settings import Settings
 
 FIRST_AIM, LAST_AIM = 1e-4, 1e-9  # tighter tolerances are approached in stages, in case the rank gives out first
@@ -39,11 +41,14 @@ class Plan:
     def first(cls, settings: Settings) -> "Plan":
         return cls(aim=max(settings.tolerance, FIRST_AIM))
 
-    def begin(self, settings: Settings, rank: int, regions: int, random: int, fluctuation: float) -> None:
-        """Guess the first rank from the number of `random` regions: one large step is far cheaper than many small."""
-        guess = 1 + max(6, round(1.5 * random * (1e-2 / self.aim) ** 0.35)) if math.isfinite(fluctuation) else 1
-        self.rank = min(guess if rank == 1 else rank, settings.rank or settings.max_rank)
-        self.target, self.need = 2 * self.aim * fluctuation, [1.0] * regions
+    def begin(self, settings: Settings, rank: int, regions: Regions, scales: Scales) -> None:
+        """Guess the first rank, unless there is one to resume from: a large step is far cheaper than many small."""
+        if rank == 1 and math.isfinite(scales.energy):
+            # A nearly linear response needs one term for each input that matters, and no more.
+            nonlinear = 1 + (scales.std / scales.mean) ** 2 / self.aim
+            rank = 1 + max(4, round(regions.linear_terms * min(0.7 * (1e-2 / self.aim) ** 0.55, nonlinear, 3.5)))
+        self.rank = min(rank, settings.rank or settings.max_rank)
+        self.target, self.need = 1.5 * self.aim * scales.energy, [1.0] * len(regions)
 
     def settled(self, settings: Settings, gain: float) -> bool:
         """Count a sweep that gained `gain` in energy, and say whether more at this rank would be worth their cost."""

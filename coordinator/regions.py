@@ -16,6 +16,8 @@ class Regions:
         self.team, self.region_of = team, list(region_of)
         self.leads: list[int] = np.unique(self.region_of, return_index=True)[1].tolist()
         self.random = np.flatnonzero(inputs)
+        # About how many terms the linear part of the response needs; a field's later modes count for less.
+        self.linear_terms = int(np.minimum(inputs, 2 * np.sqrt(inputs)).sum())
         self._followers = [s for s, g in enumerate(self.region_of) if s != self.leads[g]]
         self._divided = sorted({self.region_of[s] for s in self._followers})
 

@@ -15,9 +15,9 @@ from sepfeti.interface.messages import Energies, Moments
 from sepfeti.problem.settings import Settings
 
 DEPENDENT = 1e-9  # a term whose stochastic part is this near the others' span, in mean square, is merged into them
-ENOUGH = 0.05  # within a sweep, conjugate gradients stop when the next step would add less than this to the gain
+ENOUGH = 0.15  # within a sweep, conjugate gradients stop when the next step would add less than this to the gain
 MAX_STEPS, MAX_CLOSING_STEPS, MAX_TRIALS = 8, 200, 8
-RELAXATION = 1.4
+RELAXATION = 1.5  # going past each minimum speeds the alternation up, and below 2 it still lowers the energy
 
 
 class Sweeps:

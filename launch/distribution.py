@@ -75,10 +75,14 @@ def _refuse_disagreement(case: Case, pieces: tuple[Piece, ...]) -> None:
     owners = np.repeat(np.arange(len(pieces)), [len(piece.nodes) for piece in pieces])
     values = np.concatenate([np.where(piece.fixed, piece.values, np.nan) for piece in pieces])
     _, first, copy = np.unique(nodes, return_index=True, return_inverse=True)
-    differs = ~np.isclose(values, values[first[copy]], rtol=1e-12, atol=0, equal_nan=True).all(axis=1)
-    if differs.any():
-        at = int(np.argmax(differs))
-        raise InputError(
-            f"regions {names[owners[first[copy[at]]]]!r} and {names[owners[at]]!r} share node {nodes[at]} but do not "
-            "fix it alike; fix a shared node in every region that has it, at the same value"
-        )
+    points = np.concatenate([piece.points for piece in pieces])
+    checks = [
+        (points, 1e-5 * np.ptp(points, axis=0).max(initial=0), "put it in different places; is the numbering global?"),
+        (values, 1e-12 * np.abs(np.nan_to_num(values)).max(), "do not fix it alike; fix it in both, at the same value"),
+    ]
+    for copies, slack, complaint in checks:
+        differs = ~np.isclose(copies, copies[first[copy]], rtol=0, atol=slack, equal_nan=True).all(axis=1)
+        if differs.any():
+            at = int(np.argmax(differs))
+            one, other = names[owners[first[copy[at]]]], names[owners[at]]
+            raise InputError(f"regions {one!r} and {other!r} share node {nodes[at]} but {complaint}")

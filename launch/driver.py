@@ -1,7 +1,6 @@
 """Running a case on some processes: the entry points under the command line and the Python interface."""
 
 import os
-import sys
 import traceback
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,7 +9,7 @@ from typing import Any
 
 from sepfeti.interface.processes import Processes
 from sepfeti.interface.team import Team
-from sepfeti.launch import places, threads
+from sepfeti.launch import job, places, threads
 from sepfeti.launch.lead import Lead, Report
 from sepfeti.launch.member import Member
 from sepfeti.problem.case import Case
@@ -31,7 +30,7 @@ def solve(case: Case, comm: Any = None, output: str | os.PathLike[str] | None = 
     processes = Processes(comm)
     team = _team(case, processes, abort=False)
 
-    def job() -> tuple:
+    def task() -> tuple:
         if output is not None:
             places.try_writing(Path(output), [])
         lead = Lead(case, team, lambda event, row: None)
@@ -41,7 +40,7 @@ def solve(case: Case, comm: Any = None, output: str | os.PathLike[str] | None = 
         return _portable(run), lead.region_records(), list(lead.subdomain_records())
 
     with threads.shared_out(processes):
-        run, regions, subdomains = team.serve() if processes.index else team.lead(job)
+        run, regions, subdomains = team.serve() if processes.index else team.lead(task)
     return Solution(replace(run, case=case), regions, subdomains)
 
 
@@ -64,7 +63,7 @@ def run(
     """
     team = _team(case, processes, abort)
 
-    def job() -> RunRecord:
+    def task() -> RunRecord:
         lead = Lead(case, team, report)
         record = lead.finished_already(resume, output) if resume is not None and output is not None else None
         if record is None:
@@ -73,7 +72,7 @@ def run(
             record = lead.write(output) if finished and output is not None else lead.run_record()
         return _portable(record)
 
-    return replace(team.serve() if processes.index else team.lead(job), case=case)
+    return replace(team.serve() if processes.index else team.lead(task), case=case)
 
 
 def _portable(record: RunRecord) -> RunRecord:
@@ -92,8 +91,7 @@ def _team(case: Case, processes: Processes, abort: bool) -> Team:
             return error
         cause = f"process {processes.index} failed: {type(error).__name__}: {error}"
         if abort and processes.count > 1:
-            print(f"sepfeti: {cause}", file=sys.stderr, flush=True)
-            processes.abort(1)
+            job.abort(processes, cause, 1)
         # The exception itself may not survive the trip to the other processes.
         failure = RuntimeError(cause)
         failure.add_note("".join(traceback.format_exception(error)))

@@ -11,9 +11,8 @@ from sepfeti.subdomain.fields import RegionModel
 from sepfeti.subdomain.galerkin import GalerkinMatrices, chaos_coefficients
 
 MAX_STEPS = 6
-ENOUGH = 0.05  # conjugate gradients stop at a step that adds less than this to the gain
+ENOUGH = 0.15  # conjugate gradients stop at a step that adds less than this to the gain
 DAMPING = 1e-9
-NEAR_CONSTANT = 0.05
 
 
 @dataclass(frozen=True)
@@ -64,8 +63,14 @@ class Factors:
         residual = self._loads.T @ system.load - system.apply(self.coefficients, self._weighted)
         self._change, self._weighted_change = np.zeros_like(self.coefficients), np.zeros_like(self._weighted)
         direction, previous, gain = np.zeros_like(residual), np.inf, 0.0
+        # Every region could rescale a term, and together they would overshoot N times. The spatial factors can do it
+        # as well, so each change is kept orthogonal to its own factor.
+        rescaling = _damped_inverse(system.inverse * (self.coefficients.T @ self.coefficients))
         for _ in range(MAX_STEPS):
             correction = residual @ system.inverse
+            reaction = self.coefficients * (rescaling @ np.einsum("ij,ij->j", self.coefficients, correction))
+            residual -= reaction
+            correction -= reaction @ system.inverse
             energy = np.vdot(correction, residual)
             if energy <= 2 * ENOUGH * gain:
                 break

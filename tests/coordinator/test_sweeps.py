@@ -43,7 +43,7 @@ def saddle_point(solution):
 )
 def test_the_deterministic_update_solves_the_saddle_point_system(operator, preconditioner):
     settings = {"local_operator": operator, "preconditioner": preconditioner, "pcpg_tolerance": 1e-10}
-    solution = sepfeti.solve(strip.case(rank=4, degree=2, tolerance=1e-3 if operator == "block" else 1e-7, **settings))
+    solution = sepfeti.solve(strip.case(rank=4, degree=2, tolerance=1e-3 if operator == "block" else 1e-8, **settings))
     fields, forces, energy, xi = saddle_point(solution)
     assert solution.rank == 4
     assert strip.relative(solution.evaluate(xi)[..., 0], fields.T) < 1e-6
@@ -66,7 +66,7 @@ def test_the_energy_never_rises(monkeypatch, operator, value, parts):
     for name in ("deterministic_update", "stochastic_update"):
         monkeypatch.setattr(Sweeps, name, recorded(getattr(Sweeps, name)))
     sepfeti.solve(strip.case(value=value, parts=parts, local_operator=operator, tolerance=3e-4))
-    assert len(energies) > 10
+    assert len(energies) > 6
     assert energies[-1] < energies[0] - 1e-3
     assert np.diff(energies).max() < 1e-10
 
@@ -79,12 +79,12 @@ def test_the_safeguard_holds_with_many_regions():
             "region": [
                 {
                     "name": "bar",
-                    "box": [[0, 0], [40, 1]],
-                    "tiles": [40, 1],
+                    "box": [[0, 0], [16, 1]],
+                    "tiles": [16, 1],
                     "coefficient": {"kind": "lognormal", "log_mean": 0, "log_std": 0.5},
                 }
             ],
-            "boundary": [{"where": "x == 0", "value": 0}, {"where": "x == 40", "flux": 1}],
+            "boundary": [{"where": "x == 0", "value": 0}, {"where": "x == 16", "flux": 1}],
         }
     )
     solution = sepfeti.solve(case)

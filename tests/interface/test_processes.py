@@ -1,0 +1,134 @@
+"""Messages between real processes."""
+
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra import numpy as arrays
+from support import commands, strip
+
+import sepfeti
+from sepfeti.interface.processes import pack, unpack
+from sepfeti.interface.team import deal
+
+TESTS = {"PYTHONPATH": commands.REPOSITORY / "tests"}
+ANY_ARRAY = arrays.arrays(st.sampled_from([bool, np.int32, np.int64, float]), arrays.array_shapes(min_side=0))
+
+
+@given(st.lists(ANY_ARRAY, max_size=4), st.text(max_size=9))
+def test_a_packed_message_comes_back_whole(parts, text):
+    parts += [part.T for part in parts] + [part[::2] for part in parts]
+    found_text, found = unpack(pack((text, parts)).copy())
+    assert found_text == text
+    for one, other in zip(found, parts, strict=True):
+        assert one.dtype == other.dtype
+        assert np.array_equal(one, other, equal_nan=True)
+
+
+@given(st.lists(st.integers(1, 100), min_size=1, max_size=12), st.integers(1, 15))
+def test_dealing_is_even_and_spares_the_coordinator(sizes, processes):
+    owners = deal(sizes, processes)
+    loads = np.bincount(owners, sizes, processes)
+    assert len(loads) == processes
+    if processes > len(sizes):
+        assert sorted(owners) == list(range(1, len(sizes) + 1))
+    else:
+        assert loads.min() > 0
+        assert np.ptp(loads) <= max(sizes)
+
+
+SOLVE = """
+import json, sys
+from mpi4py import MPI
+import sepfeti
+from support import strip
+
+solution = sepfeti.solve(strip.case(**json.loads(sys.argv[1])), comm=MPI.COMM_WORLD)
+if MPI.COMM_WORLD.rank == MPI.COMM_WORLD.size - 1:
+    print(json.dumps([solution.mean().tolist(), solution.std().tolist(), solution.notes]))
+"""
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize(("processes", "parts", "operator"), [(2, 1, "block"), (3, 2, "mean"), (6, 1, "mean")])
+def test_the_process_count_does_not_change_the_answer(processes, parts, operator):
+    options = {"parts": parts, "rank": 8, "local_operator": operator}
+    alone = sepfeti.solve(strip.case(**options))
+    mean, std, notes = json.loads(commands.python(SOLVE, json.dumps(options), processes=processes, env=TESTS).stdout)
+    assert strip.relative(mean, alone.mean()) < 1e-6
+    assert strip.relative(std, alone.std()) < 1e-6
+    assert any("idle" in note for note in notes) == (processes == 6)
+
+
+TRAFFIC = """
+import json
+from mpi4py import MPI
+import sepfeti
+from sepfeti.coordinator.feti import Feti
+from sepfeti.coordinator.sweeps import Sweeps
+from sepfeti.interface.team import Team
+
+# Bytes that a subdomain's process sends and receives in the latest call of each kind.
+traffic, call = {}, Team.call
+def counted(team, method, *arguments, **options):
+    before = team.processes.bytes_sent + team.processes.bytes_received
+    answers = call(team, method, *arguments, **options)
+    traffic[method] = team.processes.bytes_sent + team.processes.bytes_received - before
+    return answers
+Team.call = counted
+
+rows = []
+for length, height, rank in [(2, 2, 6), (8, 2, 6), (2, 4, 6), (2, 2, 12)]:
+    field = {"kind": "affine", "distribution": "uniform", "mean": 1, "modes": ["0.3", "0.2 * sin(3 * y)"]}
+    case = sepfeti.make_case({
+        "mesh": {"cells_per_unit": 6},
+        "physics": {"kind": "diffusion"},
+        "region": [{"name": "a", "box": [[0, 0], [length, height]], "tiles": [2, 1], "source": 1, "coefficient": field}],
+        "boundary": [{"where": "x == 0", "value": 0}],
+        "solver": {"rank": rank, "degree": 3, "local_operator": "block"},
+    })
+    sepfeti.solve(case, comm=MPI.COMM_WORLD)
+    rows.append(dict(traffic))
+if MPI.COMM_WORLD.rank == 0:
+    print(json.dumps(rows))
+"""
+
+
+@pytest.mark.mpi
+def test_traffic_follows_the_interface_and_the_rank_and_not_the_interior():
+    base, longer, taller, higher = json.loads(commands.python(TRAFFIC, processes=3).stdout)
+    pcpg, stochastic = "block.pseudo_inverse", "factors.propose"
+    for method in (pcpg, "block.dirichlet", "mean.pseudo_inverse", stochastic, "factors.trial", "energies"):
+        assert longer[method] == base[method] > 0
+    # Two subdomains, there and back, eight bytes a number; the interfaces have 13 and 25 rows.
+    assert taller[pcpg] - base[pcpg] == 2 * 2 * 8 * (25 - 13) * 6
+    assert higher[pcpg] - base[pcpg] == 2 * 2 * 8 * 13 * (12 - 6)
+    assert taller[stochastic] == base[stochastic]
+    assert higher[stochastic] - base[stochastic] == 2 * 2 * 8 * (12 * 13 - 6 * 7)
+    # In the local bases a subdomain's interface modes take the place of its interface rows.
+    assert max(longer["descent.turn"], longer["descent.advance"]) < 2 * 8 * (13 + 3) * 512 + 20_000
+
+
+FAILURE = """
+from mpi4py import MPI
+import sepfeti
+from sepfeti.subdomain.factors import Factors
+from support import strip
+
+if MPI.COMM_WORLD.rank == 2:
+    Factors.trial = lambda *_: 1 / 0
+try:
+    sepfeti.solve(strip.case(), comm=MPI.COMM_WORLD)
+except RuntimeError as error:
+    messages = MPI.COMM_WORLD.gather(str(error))
+    if messages:
+        print(*messages, sep="\\n")
+"""
+
+
+@pytest.mark.mpi
+def test_a_workers_exception_is_raised_on_every_process():
+    lines = commands.python(FAILURE, processes=3, env=TESTS, timeout=60).stdout.splitlines()
+    assert lines == ["process 2 failed: ZeroDivisionError: division by zero"] * 3
