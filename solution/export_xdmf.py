@@ -4,7 +4,7 @@ import os
 import re
 import zlib
 from pathlib import Path
-from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
+from xml.etree.ElementTree import Comment, Element, ElementTree, SubElement, indent
 
 import h5py
 import numpy as np
@@ -37,6 +37,8 @@ def data_path(path: Path) -> Path:
 def write_xdmf(path: Path, fields: Fields) -> None:
     fields = fields.for_viewers()
     root = Element("Xdmf", Version="2.0")
+    # A comment, because meshio refuses a file with Information elements other than its own.
+    root.append(Comment(f" sepfeti: {fields.headline} "))
     grid = SubElement(SubElement(root, "Domain"), "Grid", Name="fields", GridType="Uniform")
     arrays: dict[str, np.ndarray] = {}
 
@@ -47,7 +49,6 @@ def write_xdmf(path: Path, fields: Fields) -> None:
         item.set("Format", "HDF")
         item.text = f"{data_path(path).name}:/{name}"
 
-    SubElement(grid, "Information", Name="status", Value=fields.headline)
     attach(SubElement(grid, "Geometry", GeometryType="XYZ"), "points", fields.points)
     topology = SubElement(grid, "Topology", NumberOfElements=str(sum(map(len, fields.cells.values()))))
     if len(fields.cells) == 1:
@@ -58,8 +59,6 @@ def write_xdmf(path: Path, fields: Fields) -> None:
         rows = [np.insert(block, 0, CELL_TYPES[kind][1], axis=1) for kind, block in fields.cells.items()]
         connectivity = np.concatenate([block.ravel() for block in rows])
     attach(topology, "cells", connectivity.astype(np.int64))
-    for name, value in fields.summary.items():
-        SubElement(grid, "Information", Name=name, Value=f"{value:g}")
     for centre, group in (("Node", fields.at_nodes), ("Cell", fields.in_cells)):
         for name, values in group.items():
             kind = "Vector" if values.ndim == 2 else "Scalar"

@@ -114,8 +114,8 @@ class Plots:
             raise InputError(f"there is no region {region!r}; {suggest(str(region), names)}")
         variance = (self.std_field**2).sum(axis=1)
         share = plot_sobol.total_variance(self._solution, names.index(region)).sum(axis=1)
-        share = np.minimum(share / np.where(variance > 0, variance, np.inf), 1.0)
-        return self._canvas(view).at_nodes(share, f"Total index of {literal(region)}", "YlGnBu")
+        title = f"Total index of {literal(region)}"
+        return self._canvas(view).at_nodes(np.minimum(share, variance), title, "YlGnBu", divisor=variance)
 
     def convergence(self) -> Figure:
         return plot_charts.convergence_chart(self._solution.run)

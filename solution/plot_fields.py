@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from sepfeti.solution.plot_raster import Raster, rasterise, view_axes
-from sepfeti.solution.plot_style import GREY, INK, WIDTH, new_figure, set_title
+from sepfeti.solution.plot_style import GREY, INK, WIDTH, add_axes, new_figure
 from sepfeti.solution.plot_surface import surface
 
 if TYPE_CHECKING:
@@ -55,11 +55,17 @@ class Canvas:
     def _region_borders(self) -> np.ndarray:
         return self._raster.borders(self._solution.cell_regions)
 
-    def at_nodes(self, values: np.ndarray, title: str, colours: str) -> Figure:
-        """A field (nodes,), in bands whose edges are its contours."""
+    def at_nodes(self, values: np.ndarray, title: str, colours: str, divisor: np.ndarray | None = None) -> Figure:
+        """A field (nodes,), in bands whose edges are its contours.
+
+        A quotient is given as `values` and `divisor` and divided at each pixel, since it may be 0/0 at a support.
+        """
+        dividend, values = values, values if divisor is None else _quotient(values, divisor)
         scale = _bands(values, colours)
         if self._solution.cells:
-            figure, axes = self._paint(_colour(scale, self._raster.interpolate(values)), self._region_borders, title)
+            shown = self._raster.interpolate(dividend)
+            shown = shown if divisor is None else _quotient(shown, self._raster.interpolate(divisor))
+            figure, axes = self._paint(_colour(scale, shown), self._region_borders, title)
         elif self._dimension > 1:
             figure, axes = self._frame(title)
             nodes = self._some_nodes()
@@ -96,22 +102,26 @@ class Canvas:
 
     def _paint(self, colours: np.ndarray, borders: np.ndarray, title: str) -> tuple[Figure, Axes]:
         raster = self._raster
-        image = np.full((*raster.inside.shape, 3), 255, dtype=np.uint8)
-        image[raster.inside] = colours * (255 * raster.light[:, None])
-        image[borders | raster.edges] //= 3
+        image = np.full((*raster.inside.shape, 4), 255, dtype=np.uint8)
+        image[raster.inside, :3] = colours * (255 * raster.light[:, None]) if self._dimension == 3 else colours * 255
+        image[borders | raster.edges, :3] //= 3
         figure, axes = self._frame(title)
         axes.imshow(image, origin="lower", extent=raster.extent, aspect=self._stretch)
         return figure, axes
 
     @property
     def _wide(self) -> bool:
-        return self._shape < 0.5
+        return self._shape < 0.6
 
     def _frame(self, title: str) -> tuple[Figure, Axes]:
-        height = 1.3 + (WIDTH - 0.5) * self._shape if self._wide else min(0.6 + (WIDTH - 1.4) * self._shape, 4.1)
-        figure, axes = new_figure(self._solution.run, height)
-        figure.set_layout_engine("compressed")
-        set_title(axes, title if self._stretch == 1 else f"{title} (not to scale)")
+        height = (WIDTH - 1.0) * self._shape if self._wide else min((WIDTH - 1.9) * self._shape, 3.4)
+        width = height / self._shape
+        left = 0.7 if self._wide else (WIDTH - 0.5 - width) / 2
+        title = title if self._stretch == 1 else f"{title} (not to scale)"
+        below = 1.0 if self._wide else 0.45
+        figure, axes = new_figure(self._solution.run, title, height, left, WIDTH - left - width, below)
+        axes.locator_params(axis="x", nbins=int(np.clip(1.3 * width, 1, 5)))
+        axes.locator_params(axis="y", nbins=int(np.clip(2 * height, 1, 5)))
         axes.set_aspect(self._stretch)
         axes.spines[:].set_visible(False)
         if self._dimension == 3:
@@ -120,9 +130,9 @@ class Canvas:
         return figure, axes
 
     def _add_triad(self, figure: Figure) -> None:
-        triad = figure.add_axes((0, 0, *(0.75 / figure.get_size_inches())), xlim=(-1.5, 1.5), ylim=(-1.5, 1.5))
+        triad = add_axes(figure, 0.0, 0.05, 0.75, 0.75)
+        triad.set(xlim=(-1.5, 1.5), ylim=(-1.5, 1.5))
         triad.set_axis_off()
-        triad.set_in_layout(False)
         for name, (x, y) in zip("xyz", self._directions[:2].T):
             triad.plot([0, x], [0, y], color=GREY, linewidth=1)
             triad.text(1.3 * x, 1.3 * y, name, ha="center", va="center", color=GREY, fontsize=8)
@@ -130,11 +140,11 @@ class Canvas:
     def _add_scale(self, figure: Figure, axes: Axes, scale: ScalarMappable) -> None:
         assert isinstance(scale.norm, BoundaryNorm)
         levels = scale.norm.boundaries
-        ticks = levels[:: -(-len(levels) // 7)] if len(levels) > 2 else [levels.mean()]
-        if self._wide:
-            bar = figure.colorbar(scale, ax=axes, ticks=ticks, location="bottom", shrink=0.8, aspect=36)
-        else:
-            bar = figure.colorbar(scale, ax=axes, ticks=ticks, aspect=26)
+        ticks = _ticks(levels)
+        left, bottom, width, height = np.tile(figure.get_size_inches(), 2) * axes.get_position().bounds
+        place = (1.2, 0.4, WIDTH - 2.0, 0.13) if self._wide else (left + width + 0.2, bottom, 0.13, height)
+        orientation = "horizontal" if self._wide else "vertical"
+        bar = figure.colorbar(scale, add_axes(figure, *place), ticks=ticks, orientation=orientation)
         # Enough digits to tell the levels apart, even where the field barely varies about a large value.
         digits = 3 + max(0, int(np.log10(np.abs(levels).max() / (levels[-1] - levels[0]))))
         bar.set_ticklabels([f"{tick:.{min(digits + 1, 12) if len(ticks) > 1 else 6}g}" for tick in ticks])
@@ -146,12 +156,11 @@ class Canvas:
         return np.sort(np.random.default_rng(0).permutation(len(self._points))[:MOST_DOTS])
 
     def _along_nodes(self, values: np.ndarray, title: str) -> Figure:
-        figure, axes = new_figure(self._solution.run)
+        figure, axes = new_figure(self._solution.run, title, 2.6, left=0.85)
         nodes = np.union1d(self._some_nodes(), [values.argmin(), values.argmax()])
         places = self._points[:, 0] if self._dimension else self._solution.node_ids
         axes.plot(places[nodes], values[nodes], ".", markersize=5 if len(nodes) < 500 else 1.5)
         axes.set_xlabel("x" if self._dimension else "node number")
-        set_title(axes, title)
         return figure
 
 
@@ -167,8 +176,23 @@ def _bands(values: np.ndarray, colours: str, logarithmic: bool = False) -> Scala
     else:
         levels = np.asarray(MaxNLocator(BANDS, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
     bands = len(levels) - 1
-    palette = ListedColormap(colormaps[colours](np.linspace(0.08, 0.95, bands) if bands > 1 else [0.5]))
+    palette = ListedColormap(colormaps[colours](np.linspace(0.14, 0.96, bands) if bands > 1 else [0.5]))
     return ScalarMappable(BoundaryNorm(levels, bands), palette)
+
+
+def _ticks(levels: np.ndarray) -> np.ndarray:
+    """A few of the levels: round ones where they are evenly spaced."""
+    if len(levels) == 2:
+        return levels.mean(keepdims=True)
+    steps = np.diff(levels)
+    if np.ptp(steps) < 1e-3 * steps[0]:
+        round_ones = np.asarray(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(levels[0], levels[-1]))
+        return round_ones[(round_ones > levels[0] - steps[0] / 9) & (round_ones < levels[-1] + steps[0] / 9)]
+    return levels[:: -(-len(levels) // 7)]
+
+
+def _quotient(values: np.ndarray, divisor: np.ndarray) -> np.ndarray:
+    return values / np.where(divisor > 0, divisor, np.inf)
 
 
 def _colour(scale: ScalarMappable, values: np.ndarray) -> np.ndarray:
@@ -177,4 +201,4 @@ def _colour(scale: ScalarMappable, values: np.ndarray) -> np.ndarray:
     levels = scale.norm.boundaries
     # The nudge keeps rounding from speckling a part that lies exactly on a level.
     inner = levels[1:-1] - 1e-6 * np.diff(levels)[:-1]
-    return scale.cmap(np.arange(len(levels) - 1))[:, :3][np.searchsorted(inner, values)]
+    return scale.cmap(np.arange(len(levels) - 1))[:, :3].take(np.searchsorted(inner, values), axis=0)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-PIXELS = (1000, 760)  # the most across and up
+PIXELS = (860, 620)  # the most across and up
 MARGIN = 3
 CHUNK = 2**15  # triangles at a time, which bounds the work arrays
 CREASE = np.cos(np.radians(35))

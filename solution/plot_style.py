@@ -22,15 +22,30 @@ class Plot(Figure):
         return buffer.getvalue()
 
 
-def new_figure(run: RunRecord, height: float = 3.4) -> tuple[Figure, Axes]:
-    """A figure with one set of axes, stamped if the run missed its tolerance."""
+def new_figure(
+    run: RunRecord, title: str, height: float = 2.15, left: float = 0.7, right: float = 0.2, below: float = 0.55
+) -> tuple[Figure, Axes]:
+    """A figure, stamped if the run missed its tolerance, with axes of this `height` and these margins in inches.
+
+    Fixed margins take half the time of Matplotlib's layout engines.
+    """
     stamp = verdict_of(run).stamp
-    figure = Plot(figsize=(WIDTH, height + 0.3 * bool(stamp)), layout="constrained")
+    whole = below + height + 0.35 + 0.3 * bool(stamp)
+    figure = Plot(figsize=(WIDTH, whole), layout="none")
     if stamp:
-        figure.suptitle(stamp, color=RED, fontsize=10, fontweight="bold")
-    axes = figure.add_subplot()
+        figure.suptitle(stamp, y=1 - 0.08 / whole, color=RED, fontsize=10, fontweight="bold")
+    figure.text(0.1 / WIDTH, (below + height + 0.13) / whole, title, fontsize=11, color=INK, usetex=False)
+    axes = add_axes(figure, left, below, WIDTH - left - right, height)
     style_axes(axes)
     return figure, axes
+
+
+def add_axes(figure: Figure, left: float, bottom: float, width: float, height: float) -> Axes:
+    """Axes at a place given in inches."""
+    across, up = figure.get_size_inches()
+    axes = figure.add_axes((left / across, bottom / up, width / across, height / up))
+    axes.set_title("", y=1.0)  # A fixed place spares measuring every label at each drawing.
+    return axes
 
 
 def style_axes(axes: Axes) -> None:
@@ -38,10 +53,6 @@ def style_axes(axes: Axes) -> None:
     axes.spines[["left", "bottom"]].set_color(GREY)
     axes.tick_params(which="both", color=GREY, labelcolor=INK, labelsize=9)
     axes.set_axisbelow(True)
-
-
-def set_title(axes: Axes, title: str) -> None:
-    axes.set_title(title, loc="left", fontsize=11, color=INK)
 
 
 def literal(text: str, longest: int = 32) -> str:

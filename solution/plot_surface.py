@@ -1,6 +1,7 @@
 """The triangles that a picture of a mesh consists of: its cells in 2D, its outer facets in 3D."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,7 +14,7 @@ TRIANGLES = {
     "quad": [(0, 1, 2), (0, 2, 3)],
     "triangle6": [(0, 3, 5), (3, 1, 4), (5, 4, 2), (3, 4, 5)],
     "quad8": [(0, 4, 7), (1, 5, 4), (2, 6, 5), (3, 7, 6), (4, 5, 6), (4, 6, 7)],
-    "quad9": [(first, second, 8) for first, second in zip(_RING, _RING[1:])],
+    "quad9": [(first, second, 8) for first, second in pairwise(_RING)],
 }
 
 

@@ -9,6 +9,7 @@ from html import escape
 
 import matplotlib
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -53,12 +54,10 @@ def number(value: float, digits: int = 4) -> str:
 
 
 def picture(figure: Figure, description: str, caption: str = "") -> Markup:
-    """A field as a PNG of 256 colours, which is a third of the size. Names that may need other fonts go in `caption`."""
+    """A field as a PNG of 256 colours. The user's names, which may need other fonts, belong in the `caption`."""
     figure.set_dpi(DOTS_PER_INCH)
     canvas, buffer = FigureCanvasAgg(figure), io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
-        canvas.draw()
+    canvas.draw()
     image = Image.frombuffer("RGBA", canvas.get_width_height(), bytes(canvas.buffer_rgba())).convert("RGB")
     image.quantize(256, Image.Quantize.MAXCOVERAGE).save(buffer, "png")
     return _embedded("image/png", buffer.getvalue(), description, caption)
@@ -69,7 +68,7 @@ def drawing(figure: Figure, description: str) -> Markup:
     buffer = io.BytesIO()
     with warnings.catch_warnings(), matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "sepfeti"}):
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
-        figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+        FigureCanvasSVG(figure).print_svg(buffer, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     return _embedded("image/svg+xml", buffer.getvalue(), description, "")
 
 

@@ -73,8 +73,8 @@ def quantities(solution: Solution, plots: Plots) -> Iterator[Markup]:
             charts.append(_quantity_charts(solution, plots, quantity))
     yield table(["Quantity", "Mean", "Std", *(f"{p:.0%} quantile" for p in PROBABILITIES)], rows)
     yield remark(
-        "± is one standard error of the sampling; a number without it is in closed form. ",
-        "Neither includes the error of the solution itself, estimated above, or that of the mesh.",
+        "± is one standard error of the sampling; numbers without it are in closed form. ",
+        "The error of the solution itself, estimated above, comes on top.",
     )
     yield from charts
     if len(names) > MOST_QUANTITY_CHARTS:
@@ -109,7 +109,9 @@ def sensitivities(solution: Solution, plots: Plots) -> Iterator[Markup]:
         maps.append(picture(plots.sobol_map(), "Each region's total index", "Where the variance comes from"))
     for k in order[: MOST_REGION_MAPS - len(maps) if len(order) > 1 else 0]:
         caption = f"The share of the variance at each point that involves {indices.names[k]}"
-        maps.append(picture(plots.sobol_map(indices.names[k]), caption, caption))
+        figure = plots.sobol_map(indices.names[k])
+        figure.texts[-1].set_text("Total index of one region")
+        maps.append(picture(figure, caption, caption))
     yield grid(*maps)
     rows = [[indices.names[k], f"{indices.first[k]:.2%}", f"{indices.total[k]:.2%}"] for k in order]
     yield folded("Every region's indices", table(["Region", "First order", "Total"], rows))
@@ -129,7 +131,7 @@ def _estimate(value: float, error: float) -> Markup:
     if not (0 < error < math.inf and value and math.isfinite(value)):
         return join([number(value, 5)])
     digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 1
-    text = f"{value:#.{min(max(digits, 2), 7)}g}"
+    text = f"{value:#.{min(max(digits, 2), 6)}g}"
     return join([f"{float(text):.0f}" if 1 <= abs(value) < 1e6 and "e" in text else text.rstrip("."), _error(error)])
 
 
