@@ -82,7 +82,7 @@ def verify(
     *,
     tolerance: float | None = None,
     samples: int | None = None,
-    seconds: float = 30.0,
+    seconds: float = 60.0,
     seed: int = 0,
     report: Callable[[Verification], None] = lambda _: None,
 ) -> Verification:

@@ -21,12 +21,11 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     out with a message that is fit to show.
     """
     target = Path(os.path.realpath(path))
-    prefix = f".{target.name[:40]}."
-    temporary = target.with_name(f"{prefix}{_host()}.{os.getpid()}.{os.urandom(3).hex()}.tmp")
+    temporary = target.with_name(f"{_prefix(target)}{_host()}.{os.getpid()}.{os.urandom(3).hex()}.tmp")
     try:
         if target.exists() and not target.is_file():
             raise OSError(errno.EEXIST, "it exists and is not an ordinary file")
-        _clear_abandoned(target.parent, prefix)
+        clear_abandoned(target)
         yield temporary
         _sync(temporary)
         with suppress(OSError):
@@ -41,6 +40,10 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         _sync(target.parent)
 
 
+def _prefix(target: Path) -> str:
+    return f".{target.name[:40]}."  # Cut short, so that the longest legal name still has a temporary one.
+
+
 def _host() -> str:
     return re.sub(r"[^A-Za-z0-9-]", "-", socket.gethostname())[:40]
 
@@ -53,9 +56,11 @@ def _sync(path: Path) -> None:
         os.close(descriptor)
 
 
-def _clear_abandoned(folder: Path, prefix: str) -> None:
-    """Remove the temporary files that killed writers left, since each may be as large as the result."""
-    pattern = re.compile(re.escape(prefix) + r"([A-Za-z0-9-]*)\.(\d{1,9})\.[0-9a-f]{6}\.tmp")
+def clear_abandoned(path: str | os.PathLike[str]) -> None:
+    """Remove the temporary files that killed writers of `path` left, since each may be as large as the result."""
+    target = Path(os.path.realpath(path))
+    folder = target.parent
+    pattern = re.compile(re.escape(_prefix(target)) + r"([A-Za-z0-9-]*)\.(\d{1,9})\.[0-9a-f]{6}\.tmp")
     with suppress(OSError):
         for name in os.listdir(folder):
             if not (match := pattern.fullmatch(name)):

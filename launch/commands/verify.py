@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     amount = parser.add_mutually_exclusive_group()
     amount.add_argument("--samples", type=int, metavar="N", help="direct solves (default: until there is a verdict)")
     amount.add_argument(
-        "--time-limit", type=durations.seconds, default=30.0, metavar="TIME", help="stop sampling by then (default 30s)"
+        "--time-limit", type=durations.seconds, default=60.0, metavar="TIME", help="stop sampling by then (default 60s)"
     )
     parser.add_argument("--tolerance", type=float, help="the error to judge against (default: the case's tolerance)")
     parser.add_argument("--seed", type=int, default=0, help="another seed gives other inputs")

@@ -12,7 +12,7 @@ from sepfeti.interface.processes import Processes
 from sepfeti.launch import driver
 
 here = Path(__file__).parent
-table = bar_table(tolerance=1e-3)
+table = bar_table(tolerance=1e-5)
 # A field with stored modes, in a region that hangs off the bar's support and so leaves the closed form alone.
 field = {"kind": "lognormal", "mean": 2, "std": 0.4, "covariance": "gaussian", "length": [2, 3], "terms": 2}
 table["region"].append({"name": "stub", "box": [[-1, 0], [0, 1]], "coefficient": field})
