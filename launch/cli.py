@@ -1,6 +1,8 @@
 """The `sepfeti` command. Only the chosen subcommand is imported, so `--help` needs neither NumPy nor MPI."""
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import sys
@@ -44,6 +46,8 @@ def main(words: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # batch jobs often have an ASCII locale
+    if words is None:
+        atexit.register(gc.freeze)  # the last garbage collection would take a tenth of a second, to no purpose
     try:
         return _dispatch(sys.argv[1:] if words is None else list(words))
     except InputError as error:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from sepfeti.launch import durations, job
 from sepfeti.launch.control import Control
+from sepfeti.launch.imports import quick_imports
 from sepfeti.launch.lock import Lock
 from sepfeti.launch.places import Places, try_writing
 from sepfeti.launch.progress import Progress
@@ -70,8 +71,9 @@ def run(arguments: argparse.Namespace) -> int:
     with ExitStack() as cleanup:
         cleanup.enter_context(control.catching_signals())
         cleanup.callback(progress.close)
-        processes = job.join()
-        from sepfeti.launch import driver
+        with quick_imports():
+            processes = job.join()
+            from sepfeti.launch import driver
 
         case, resume = job.on_first(processes, lambda: _prepare(arguments, places, progress, cleanup))
         control.relays = processes.index > 0

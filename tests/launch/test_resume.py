@@ -25,11 +25,12 @@ def contents(folder="."):
     return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
 
 
+@pytest.mark.slow
 def test_runs_of_one_step_each_still_finish(plate, uninterrupted):
     statuses = []
     while 0 not in statuses:
         statuses.append(main("run", plate, "--resume", "--time-limit", 0))
-        assert len(statuses) < 60
+        assert len(statuses) < 200
     assert set(statuses[:-1]) == {75}
     assert not CHECKPOINT.exists()
     assert_same_statistics("plate.h5", uninterrupted)

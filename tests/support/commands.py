@@ -47,7 +47,7 @@ class Job:
         self.process = subprocess.Popen(
             [str(word) for word in words],
             cwd=cwd,
-            env=environment({**(env or {}), "SEPFETI_TEST_JOB": self._mark}),
+            env=environment({"SEPFETI_TEST_JOB": self._mark, **(env or {})}),
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,

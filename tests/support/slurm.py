@@ -48,7 +48,8 @@ PartitionName=tests Nodes=ALL Default=YES MaxTime=INFINITE State=UP
 
 class Cluster:
     def __init__(self, configuration):
-        self.env = {"SLURM_CONF": str(configuration)}
+        # Jobs outlive the command that submits them, so they must not carry its mark.
+        self.env = {"SLURM_CONF": str(configuration), "SEPFETI_TEST_JOB": None}
 
     def run(self, *words, **options):
         return commands.run(words, env=self.env, **options)
