@@ -151,6 +151,8 @@ class Solution:
 
     def interface_forces(self, part: str | int) -> InterfaceForces:
         """Statistics of what its neighbours exert on a region (given by name) or a subdomain (by number)."""
+        if self.status == "checkpoint":
+            raise InputError("a checkpoint holds no interface forces; finish the run with --resume")
         if isinstance(part, str):
             if part not in self.region_names:
                 raise InputError(f"there is no region {part!r}; {suggest(part, self.region_names)}")

@@ -24,9 +24,13 @@ def test_it_opens_whole_with_the_bars_statistics(name, status, accuracy):
     end = solution.quantity("end")
     wanted = 2 + RESISTANCE_MEANS.sum(), np.sqrt(RESISTANCE_VARIANCES.sum())
     assert (end.mean, end.std) == pytest.approx(wanted, rel=accuracy)
-    assert solution.interface_forces("c").resultant_mean == pytest.approx([-1], rel=accuracy)
     # Two modes hold nearly all the variance of so smooth a field.
     assert solution.coefficient_std()[solution.cell_regions == 3] == pytest.approx(0.4, rel=0.02)
     xi = np.full((1, 5), 0.5)
     assert solution.evaluate(xi) == pytest.approx(Undivided(solution).solve(xi), rel=10 * accuracy)
-    assert bool(solution.run.restart) or status == "converged"
+    if status == "converged":
+        assert solution.interface_forces("c").resultant_mean == pytest.approx([-1], rel=accuracy)
+    else:
+        assert solution.run.restart
+        with pytest.raises(sepfeti.InputError, match="no interface forces"):
+            solution.interface_forces("c")
