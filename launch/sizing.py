@@ -60,7 +60,7 @@ def size_up(found: Survey) -> Sizing:
     solver = found.case.solver
     inputs = sum(len(model.families) for model in found.models)
     digits = max(1.5, -np.log10(solver.tolerance))
-    rank = solver.rank or min(solver.max_rank, 8 + inputs * (digits - 0.8) ** 2)
+    rank = solver.rank or min(solver.max_rank, 10 + 0.75 * inputs * (digits - 1) ** 2)
 
     kept, passing, seen = [], [], set()
     for index, piece in enumerate(found.pieces):

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from sepfeti.problem.errors import InputError
 from sepfeti.problem.piece import Piece
@@ -112,6 +113,11 @@ def unknowns_of(nodes: np.ndarray, components: int) -> np.ndarray:
     if components == 1:
         return nodes
     return (nodes[..., None] * components + np.arange(components, dtype=nodes.dtype)).reshape(*nodes.shape[:-1], -1)
+
+
+def sum_rows(rows: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """Add up the rows (r, m) that have the same target. The targets (r,) count from 0 without gaps."""
+    return sparse.csc_matrix((np.ones(len(rows)), targets, np.arange(len(rows) + 1))) @ rows
 
 
 def _map(coordinates: np.ndarray, cells: np.ndarray, rule: Rule) -> tuple[np.ndarray, np.ndarray]:

@@ -11,7 +11,7 @@ from sepfeti.problem.expression import Expression
 from sepfeti.problem.piece import Piece
 from sepfeti.problem.text import position
 from sepfeti.subdomain.fields import COEFFICIENT, RegionModel, roles
-from sepfeti.subdomain.geometry import Batch, facet_batches
+from sepfeti.subdomain.geometry import Batch, facet_batches, sum_rows
 
 
 class Load:
@@ -36,7 +36,8 @@ class Load:
                 unknowns = batch.nodes.ravel() * self.piece.components + component
                 np.add.at(self.mean, unknowns, forces[:, 0])
                 if len(field.basis):
-                    np.add.at(self.modes[:, self.model.load_columns(role.label)], unknowns, forces[:, 1:])
+                    touched, targets = np.unique(unknowns, return_inverse=True)
+                    self.modes[touched, self.model.load_columns(role.label)] += sum_rows(forces[:, 1:], targets)
 
     def _directions(self, batch: Batch, number: int | None, component: int) -> Iterable[tuple[int, np.ndarray | float]]:
         """The components on which a value acts, each with its factor at the points."""

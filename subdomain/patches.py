@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from sepfeti.subdomain.geometry import sum_rows
 from sepfeti.subdomain.random_field import FieldValues
 
 _CACHE = 2**16  # numbers in a work array
@@ -41,7 +42,7 @@ class Patch:
         stresses *= self.coefficient.evaluate(xi).reshape(cells, points, 1, count)
         forces = self.strain.reshape(cells, -1, size).transpose(0, 2, 1) @ stresses.reshape(cells, -1, count)
         touched, local = self._numbering
-        result[touched] += _sum_rows(forces.reshape(-1, count), local.ravel())
+        result[touched] += sum_rows(forces.reshape(-1, count), local.ravel())
 
     def add_rows(self, slots: np.ndarray, vectors: np.ndarray, result: np.ndarray) -> None:
         """Add row i of each K_j vectors to result[slots[i]], of shape (J, m), where slots[i] is not negative."""
@@ -52,7 +53,7 @@ class Patch:
             forces = self.strain[cells, :, :, corners][:, :, None] @ self._strains(distinct, vectors)[repeats]
             weighted = self.weights[cells].transpose(0, 2, 1) @ forces[:, :, 0]
             touched, targets = np.unique(slots[self.unknowns[cells, corners]], return_inverse=True)
-            sums = _sum_rows(weighted.reshape(len(cells), -1), targets)
+            sums = sum_rows(weighted.reshape(len(cells), -1), targets)
             result[touched] += self.mixing.T @ sums.reshape(len(touched), *weighted.shape[1:])
 
     def entries(self, coefficient: np.ndarray) -> np.ndarray:
@@ -144,8 +145,3 @@ class SimplexPatch(Patch):
 def _chunks(count: int, numbers_each: int) -> Iterator[slice]:
     step = max(1, _CACHE // max(1, numbers_each))
     return (slice(start, start + step) for start in range(0, count, step))
-
-
-def _sum_rows(rows: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """Add up the rows that have the same target."""
-    return sparse.csc_matrix((np.ones(len(rows)), targets, np.arange(len(rows) + 1))) @ rows
