@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TextIO
 
-QUIET_SPELL = 30.0  # in a batch log, passing states are printed only after this many seconds of silence
+QUIET_SPELL = 10.0  # in a batch log, passing states are printed only after this many seconds of silence
 HEADER = " rank  degree  basis            energy  error estimate   seconds"
 
 
@@ -22,7 +22,9 @@ class Progress:
     def __init__(self, stream: TextIO, quiet: bool = False) -> None:
         self._stream = stream
         self._quiet = quiet
-        self._in_place = stream.isatty() and os.environ.get("TERM") != "dumb"
+        # Open MPI gives its processes a terminal even when its own output goes to a file.
+        plain = os.environ.get("TERM") == "dumb" or "OMPI_COMM_WORLD_SIZE" in os.environ
+        self._in_place = stream.isatty() and not plain
         self._log: TextIO | None = None
         self._passing = False
         self._headed = False

@@ -98,7 +98,9 @@ def test_a_stopped_job_resumes_on_another_process_count(plate, uninterrupted, pr
             Path("plate.h5.stop").touch()
         else:
             os.kill(job.process.pid if target == "launcher" else job.pid_of(target), number)
-        assert job.finish(75).stdout.count("Stopped by") == 1
+        said = job.finish(75).stdout
+    assert said.count("Stopped by") == 1
+    assert "\x1b" not in said
     assert sorted(os.listdir()) == ["log", "plate.h5.checkpoint", "plate.toml"]
     if processes is None:
         commands.sepfeti("run", plate, "--resume", processes=5)
