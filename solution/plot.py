@@ -109,6 +109,7 @@ class Plots:
             canvas, indices = self._canvas(view, needs_cells=True), self.overall_indices("region")
             shares = dict(zip(indices.names, indices.total))
             values = np.array([shares.get(name, 0.0) for name in names])[self._solution.cell_regions]
+            values = np.maximum(values, 1e-4 * values.max())  # The scale may be logarithmic.
             return canvas.in_cells(values, "Each region's total index for the whole field", "YlGnBu")
         if region not in names:
             raise InputError(f"there is no region {region!r}; {suggest(str(region), names)}")

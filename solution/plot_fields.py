@@ -39,8 +39,8 @@ class Canvas:
         self._stretch, self._shape = 1.0, 0.55  # the picture's height over its width
         if self._dimension > 1 and (spans := np.ptp(self._points[:, :2], axis=0)).all():
             self._shape = spans[1] / spans[0]
-            if self._dimension == 2:
-                self._stretch = np.clip(self._shape, 1 / SLENDEREST, SLENDEREST) / self._shape
+            if self._dimension == 2 and not 1 / SLENDEREST <= self._shape <= SLENDEREST:
+                self._stretch = np.clip(self._shape, 1 / 4, 4) / self._shape
                 self._shape *= self._stretch
 
     def turned(self, view: tuple[float, float]) -> Canvas:
@@ -72,7 +72,8 @@ class Canvas:
             if self._dimension == 3:
                 nodes = nodes[np.argsort(self._points[nodes, 2])]
             size = float(np.clip(3e4 * min(self._shape, 1) / len(nodes), 2, 40))
-            axes.scatter(*self._points[nodes, :2].T, size, _colour(scale, values[nodes]), linewidths=0)
+            x, y = self._points[nodes, :2].T
+            axes.scatter(x, y, s=size, c=_colour(scale, values[nodes]), linewidths=0)
         else:
             return self._along_nodes(values, title)
         self._add_scale(figure, axes, scale)
@@ -104,7 +105,11 @@ class Canvas:
         raster = self._raster
         image = np.full((*raster.inside.shape, 4), 255, dtype=np.uint8)
         image[raster.inside, :3] = colours * (255 * raster.light[:, None]) if self._dimension == 3 else colours * 255
-        image[borders | raster.edges, :3] //= 3
+        # Hundreds of dark borders would hide the field.
+        lines = borders | raster.edges
+        image[lines, :3] = (
+            image[lines, :3] * np.where(raster.edges[lines], 0.33, min(0.33 + 4 * lines.mean(), 0.8))[:, None]
+        )
         figure, axes = self._frame(title)
         axes.imshow(image, origin="lower", extent=raster.extent, aspect=self._stretch)
         return figure, axes
@@ -160,6 +165,7 @@ class Canvas:
         nodes = np.union1d(self._some_nodes(), [values.argmin(), values.argmax()])
         places = self._points[:, 0] if self._dimension else self._solution.node_ids
         axes.plot(places[nodes], values[nodes], ".", markersize=5 if len(nodes) < 500 else 1.5)
+        axes.locator_params(axis="x", nbins=6, integer=not self._dimension)
         axes.set_xlabel("x" if self._dimension else "node number")
         return figure
 

@@ -31,7 +31,8 @@ def new_figure(
     """
     stamp = verdict_of(run).stamp
     whole = below + height + 0.35 + 0.3 * bool(stamp)
-    figure = Plot(figsize=(WIDTH, whole), layout="none")
+    figure = Plot(figsize=(WIDTH, whole))
+    figure.set_layout_engine("none")
     if stamp:
         figure.suptitle(stamp, y=1 - 0.08 / whole, color=RED, fontsize=10, fontweight="bold")
     figure.text(0.1 / WIDTH, (below + height + 0.13) / whole, title, fontsize=11, color=INK, usetex=False)

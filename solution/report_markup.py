@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from html import escape
 
 import matplotlib
+import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
@@ -54,12 +55,12 @@ def number(value: float, digits: int = 4) -> str:
 
 
 def picture(figure: Figure, description: str, caption: str = "") -> Markup:
-    """A field as a PNG of 256 colours. The user's names, which may need other fonts, belong in the `caption`."""
+    """A field as a PNG. The user's names, which may need other fonts, belong in the `caption`."""
     figure.set_dpi(DOTS_PER_INCH)
     canvas, buffer = FigureCanvasAgg(figure), io.BytesIO()
     canvas.draw()
-    image = Image.frombuffer("RGBA", canvas.get_width_height(), bytes(canvas.buffer_rgba())).convert("RGB")
-    image.quantize(256, Image.Quantize.MAXCOVERAGE).save(buffer, "png")
+    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")  # An alpha channel would only add size.
+    image.save(buffer, "png", compress_level=4)
     return _embedded("image/png", buffer.getvalue(), description, caption)
 
 

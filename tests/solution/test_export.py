@@ -103,6 +103,7 @@ def test_results_and_inputs_are_never_replaced(tmp_path):
     assert {path.name for path in set(tmp_path.iterdir()) - set(before)} == {"a.xdmf", "a.xdmf.h5"}
 
 
+@pytest.mark.slow
 def test_a_failed_write_leaves_the_old_files(tmp_path):
     pictured.block().save(tmp_path / "block.h5")
     names = ["old.csv", "old.vtu", "old.xdmf", "old.xdmf.h5"]
@@ -137,6 +138,7 @@ def test_plain_names_stay_distinct():
     ]
 
 
+@pytest.mark.slow
 def test_the_command(tmp_path):
     pictured.unconverged_bar().save(tmp_path / "bar.h5")
     done = sepfeti("export", "bar.h5", cwd=tmp_path)

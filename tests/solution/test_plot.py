@@ -87,6 +87,7 @@ def test_a_wrong_request_names_its_cause(kind, options, cause):
         pictured.springs().plot(kind, **options)
 
 
+@pytest.mark.slow
 def test_plotting_leaves_no_global_state(tmp_path):
     pictured.springs().save(tmp_path / "springs.h5")
     script = """

@@ -73,6 +73,7 @@ def test_each_ending_has_its_own_words_and_look(monkeypatch):
     assert len({dict(page.tags)["body"]["class"] for page in pages}) == len(endings)
 
 
+@pytest.mark.slow
 def test_an_early_checkpoint_of_a_case_without_randomness():
     table = bar_table()
     table["region"] = [{"box": [[0, 0], [3, 1]], "coefficient": 2}]
@@ -96,6 +97,7 @@ def test_digits_follow_the_sampling_error(value, error, texts):
     assert Page(_estimate(value, error)).texts == texts
 
 
+@pytest.mark.slow
 def test_the_command(tmp_path):
     pictured.with_run(pictured.springs(), status="not converged", converged=False).save(tmp_path / "springs.h5")
     assert "NOT CONVERGED" in command("report", "springs.h5", cwd=tmp_path).stderr
