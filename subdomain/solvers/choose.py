@@ -8,6 +8,7 @@ from scipy import sparse
 
 from sepfeti.problem.errors import InputError
 from sepfeti.subdomain.solvers import multifrontal
+from sepfeti.subdomain.solvers.dissection import run_lengths
 from sepfeti.subdomain.solvers.protocols import Condensed, Factor
 from sepfeti.subdomain.solvers.schur import DenseSchur, ImplicitSchur, Restricted, complement, pinned, schur_by_solves
 
@@ -37,7 +38,7 @@ def factorise(
         from sepfeti.subdomain.solvers.petsc import PetscFactor
 
         multigrid = _kind(coordinates)[0] == 3 and matrix.shape[0] >= MULTIGRID_UNKNOWNS
-        components = 1 if coordinates is None else int(np.gcd.reduce(_run_lengths(coordinates)))
+        components = 1 if coordinates is None or not coordinates.size else int(np.gcd.reduce(run_lengths(coordinates)))
         return PetscFactor(matrix, multigrid, near_kernel, components)
     return multifrontal.condense(matrix, np.zeros(0, dtype=np.intp), coordinates)[0]
 
@@ -101,12 +102,7 @@ def _kind(coordinates: np.ndarray | None) -> tuple[int, int]:
     """The dimension, and the commonest number of unknowns in a row at one place."""
     if coordinates is None or not coordinates.size:
         return 2, 1
-    return coordinates.shape[1], int(np.bincount(_run_lengths(coordinates[:3000])).argmax())
-
-
-def _run_lengths(coordinates: np.ndarray) -> np.ndarray:
-    moves = np.flatnonzero(np.any(coordinates[1:] != coordinates[:-1], axis=1))
-    return np.diff(moves, prepend=-1, append=len(coordinates) - 1)
+    return coordinates.shape[1], int(np.bincount(run_lengths(coordinates[:3000])).argmax())
 
 
 def _resolve(backend: str, matrix: sparse.csr_matrix, coordinates: np.ndarray | None) -> str:

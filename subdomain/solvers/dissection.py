@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-LEAF_SIZE = 16  # smaller parts cost more in bookkeeping than they save in arithmetic
+LEAF_NODES, LEAF_SIZE = 16, 32  # smaller parts cost more in bookkeeping than they save in arithmetic
 THIN_SEPARATOR = 24  # up to this size, one larger front is cheaper than passing updates between two
 
 
@@ -40,28 +40,35 @@ def dissect(matrix: sparse.csr_matrix, interior: np.ndarray, coordinates: np.nda
     return _amalgamate(owner, parents)
 
 
+def run_lengths(coordinates: np.ndarray) -> np.ndarray:
+    """How many unknowns in a row lie at each place."""
+    moves = np.flatnonzero(np.logical_or.reduce([axis[1:] != axis[:-1] for axis in coordinates.T]))
+    return np.diff(moves, prepend=-1, append=len(coordinates) - 1)
+
+
 def _cut_by_planes(graph: sparse.csr_matrix, coordinates: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
-    """The front of each vertex, and the fronts' parents at each depth below the first front."""
-    reach = _reach(graph, coordinates)
-    vertices = np.arange(len(coordinates))
+    """The front of each unknown, and the fronts' parents at each depth below the first front."""
+    runs = run_lengths(coordinates)  # the unknowns of one node stay together, as one vertex
+    reach, leaf_size = _reach(graph, coordinates, np.cumsum(runs) - runs), min(LEAF_NODES, LEAF_SIZE / runs.mean())
+    vertices = np.arange(len(runs))
     front, part = np.zeros((2, len(vertices)), dtype=np.intp)
     parents, first, parts = [], 0, 1
     while parts:
         front[vertices] = first + part
-        split, above, separator = _bisect(reach, part, parts)
+        split, above, separator = _bisect(reach, part, parts, leaf_size)
         kept = np.flatnonzero(split[part] & ~separator)
         part = (2 * np.cumsum(split) - 2)[part[kept]] + above[kept]
         vertices, reach = vertices[kept], reach.take(kept, axis=2)
         parents.append(np.repeat(first + np.flatnonzero(split), 2))
         first, parts = first + parts, len(parents[-1])
-    return front, parents
+    return np.repeat(front, runs), parents
 
 
 def _cut_by_metis(graph: sparse.csr_matrix) -> tuple[np.ndarray, list[np.ndarray]]:
     """The same from a recursive bisection, in which the bits of a part's number tell its side of each cut."""
     import pymetis
 
-    depth = (graph.shape[0] // (2 * LEAF_SIZE)).bit_length()
+    depth = (graph.shape[0] // LEAF_SIZE).bit_length()
     label = np.zeros(graph.shape[0], dtype=np.intp)
     edges = graph.tocoo()
     between = edges.row != edges.col
@@ -89,19 +96,23 @@ def _graph(matrix: sparse.csr_matrix, unknowns: np.ndarray) -> sparse.csr_matrix
     return pattern + pattern.T + sparse.identity(len(unknowns), dtype=bool, format="csr")
 
 
-def _reach(graph: sparse.csr_matrix, coordinates: np.ndarray) -> np.ndarray:
-    """(dim, 3, n): along each axis, a vertex's position and the least and greatest among it and its neighbours."""
-    reach = np.empty((coordinates.shape[1], 3, len(coordinates)))
+def _reach(graph: sparse.csr_matrix, coordinates: np.ndarray, firsts: np.ndarray) -> np.ndarray:
+    """(dim, 3, vertices): along each axis, a vertex's position and the least and greatest among it and its neighbours.
+
+    `firsts` holds the first unknown of each vertex.
+    """
+    reach, starts = np.empty((coordinates.shape[1], 3, len(firsts))), graph.indptr[firsts]
     for axis, position in enumerate(coordinates.T):
         # Whole numbers, so that rounding errors do not scatter one mesh line to both sides of a cut.
         position = np.rint((position - position.min()) * (2.0**30 / (np.ptp(position) or 1.0)))
         around = position.take(graph.indices)
-        starts = graph.indptr[:-1]
-        reach[axis] = position, np.minimum.reduceat(around, starts), np.maximum.reduceat(around, starts)
+        reach[axis] = position[firsts], np.minimum.reduceat(around, starts), np.maximum.reduceat(around, starts)
     return reach
 
 
-def _bisect(reach: np.ndarray, part: np.ndarray, parts: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _bisect(
+    reach: np.ndarray, part: np.ndarray, parts: int, leaf_size: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Cut each part through its centre, on the axis and the side that give the best separator.
 
     Returns which parts are split (parts,), and which vertices lie above the cut and in the separator (n,).
@@ -117,10 +128,9 @@ def _bisect(reach: np.ndarray, part: np.ndarray, parts: int) -> tuple[np.ndarray
         with np.errstate(divide="ignore"):
             costs[axis, 0] = (edge_below + 0.5) / (below * (above + edge_above))
             costs[axis, 1] = (edge_above + 0.5) / (above * (below + edge_below))
-    costs = costs.reshape(-1, parts)
-    best_axis, side = np.divmod(costs.argmin(axis=0), 2)
+    best_axis, side = np.divmod(costs.reshape(-1, parts).argmin(axis=0), 2)
     kind = kinds.ravel()[(best_axis * len(part))[part] + np.arange(len(part))]
-    split = (sizes > LEAF_SIZE) & np.isfinite(costs.min(axis=0))
+    split = (sizes > leaf_size) & np.isfinite(costs.min(axis=(0, 1)))
     return split, kind & 1, kind == (2 + side).astype(np.int8)[part]
 
 

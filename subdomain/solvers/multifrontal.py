@@ -26,12 +26,14 @@ class Multifrontal:
         """K_II^-1 load, (n, k) to (n, k)."""
         plan, columns = self._plan, load.shape[1]
         # Padding picks up the last row, but is coupled to nothing.
-        work = np.asarray(load, dtype=float).take(plan.unknown, axis=0)
+        work = np.ascontiguousarray(load, dtype=float).take(plan.unknown, axis=0)
         steps = [
             (batch, work[batch.slots].reshape(batch.count, batch.pivots, columns), inverse, extension)
             for batch, (inverse, extension) in zip(plan.batches, self._blocks)
         ]
         for batch, own, inverse, extension in steps:
+            if not (own[0].any() or own.any()):  # extending interface values loads only the fronts beside it
+                continue
             passed = extension.transpose(0, 2, 1) @ own
             own[:] = inverse @ own
             received = work.take(batch.receivers, axis=0)
