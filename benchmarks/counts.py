@@ -1,0 +1,145 @@
+"""How much work each peer needs for a given true error, measured on the coarse meshes.
+
+Counts depend neither on the machine nor on its load, so they are kept in counts.csv.
+"""
+
+import csv
+import itertools
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, fields
+from functools import partial
+from math import comb
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import direct, sampling
+from benchmarks.full_galerkin import FullGalerkin
+from benchmarks.reduced_basis import ReducedBasis
+from benchmarks.reference import Reference
+from benchmarks.undivided import Undivided
+from sepfeti.subdomain import chaos
+
+FILE = Path(__file__).with_name("counts.csv")
+MONTE_CARLO, SOBOL, SMOLYAK, LEAST_SQUARES = "Monte Carlo", "scrambled Sobol'", "Smolyak", "least-squares chaos"
+GALERKIN, REDUCED_BASIS = "full Galerkin", "reduced basis"
+
+ENOUGH = 1e-3  # a peer's ladder ends below this error
+SAMPLES = [round(2 ** (step / 2)) for step in range(12, 27)]  # 64 to 8,192
+REDUCED_SAMPLES = [2**power for power in range(10, 15)]
+SCRAMBLINGS = 4
+MOST_SMOLYAK_SOLVES = 20_000
+MOST_FITTED_TERMS = 2000
+MOST_GALERKIN_ENTRIES = 1e8
+MOST_ROUNDS = 20
+
+
+@dataclass(frozen=True)
+class Count:
+    """One setting of one peer, and the errors that it gave."""
+
+    case: str
+    method: str
+    order: int  # Smolyak's level, the chaos's degree, or the rounds of the reduced basis
+    solves: int  # undivided solves; iterations for full Galerkin; reduced solves for the reduced basis
+    terms: int  # of the chaos, or vectors of the basis
+    mean_error: float
+    std_error: float
+
+    @property
+    def error(self) -> float:
+        return max(self.mean_error, self.std_error)
+
+
+def read() -> list[Count]:
+    with FILE.open(newline="") as file:
+        return [Count(*(field.type(row[field.name]) for field in fields(Count))) for row in csv.DictReader(file)]
+
+
+def write(counts: list[Count]) -> None:
+    with FILE.open("w", newline="") as file:
+        writer = csv.DictWriter(file, [field.name for field in fields(Count)], lineterminator="\n")
+        writer.writeheader()
+        for count in counts:
+            writer.writerow(asdict(count) | {key: f"{getattr(count, key):.3e}" for key in ("mean_error", "std_error")})
+
+
+class Ladders:
+    """Each peer on one case's coarse mesh, from a little work up to enough."""
+
+    def __init__(self, name: str) -> None:
+        self._name, self._body = name, Undivided.named(name)
+        self._reference = Reference(name, None, self._body.points)
+        self._model = partial(direct.solve_at, self._body, direct.Banded(self._body))
+        self._families = self._body.families
+        self._importance = sampling.importance(self._model, len(self._families))
+        self._solve_mean = direct.solve_mean(self._body, direct.Multifrontal(self._body))
+
+    def __iter__(self) -> Iterator[Count]:
+        return itertools.chain(
+            self.monte_carlo(), self.sobol_and_least_squares(), self.smolyak(), self.galerkin(), self.reduced_basis()
+        )
+
+    def monte_carlo(self) -> Iterator[Count]:
+        rng, samples = np.random.default_rng(0), 256
+        runs = (sampling.quadrature(self._model(chaos.sample(self._families, samples, rng))) for _ in range(24))
+        yield self._count(MONTE_CARLO, 0, samples, 0, list(runs))
+
+    def sobol_and_least_squares(self) -> Iterator[Count]:
+        """Both use the same solves."""
+        points = [self._sobol(SAMPLES[-1], seed) for seed in range(SCRAMBLINGS)]
+        solutions = [np.zeros((0, len(self._body.load)))] * SCRAMBLINGS
+        fitted = False
+        for samples in SAMPLES:
+            solutions = [np.vstack([done, self._model(xi[len(done) : samples])]) for xi, done in zip(points, solutions)]
+            for degree in () if fitted else range(1, 6):
+                terms = comb(len(self._families) + degree, degree)
+                if terms <= MOST_FITTED_TERMS and 1.1 * terms <= samples <= max(2048, 5 * terms):
+                    fit = partial(sampling.least_squares_chaos, self._families, degree)
+                    runs = [fit(xi[:samples], done) for xi, done in zip(points, solutions)]
+                    yield (count := self._count(LEAST_SQUARES, degree, samples, terms, runs))
+                    fitted |= count.error < ENOUGH
+            yield (count := self._count(SOBOL, 0, samples, 0, [sampling.quadrature(done) for done in solutions]))
+            if count.error < ENOUGH:
+                return
+
+    def smolyak(self) -> Iterator[Count]:
+        for level in itertools.count(1):
+            xi, weights = sampling.smolyak_rule(self._families, level)
+            if len(xi) > MOST_SMOLYAK_SOLVES:
+                return
+            yield (count := self._count(SMOLYAK, level, len(xi), 0, [sampling.quadrature(self._model(xi), weights)]))
+            if count.error < ENOUGH:
+                return
+
+    def galerkin(self) -> Iterator[Count]:
+        for degree in itertools.count(1):
+            if comb(len(self._families) + degree, degree) * len(self._body.load) > MOST_GALERKIN_ENTRIES:
+                return
+            system, errors = FullGalerkin(self._body, degree), [np.inf, np.inf]
+            for iteration, moments in enumerate(system.iterates(self._solve_mean), 1):
+                yield (count := self._count(GALERKIN, degree, iteration, system.terms, [moments]))
+                if count.error < ENOUGH:
+                    return
+                if abs(count.error - errors[-2]) < 0.03 * count.error:
+                    break  # at this degree's floor
+                errors.append(count.error)
+
+    def reduced_basis(self) -> Iterator[Count]:
+        basis = ReducedBasis(self._body, self._solve_mean)
+        for rounds in range(1, MOST_ROUNDS + 1):
+            basis.grow()
+            coordinates = basis.sample(REDUCED_SAMPLES[-1])
+            for samples in REDUCED_SAMPLES:
+                runs = [basis.moments(coordinates[:samples])]
+                yield (count := self._count(REDUCED_BASIS, rounds, samples, basis.vectors.shape[1], runs))
+            if count.error < ENOUGH / 2:  # a larger basis may do with fewer samples
+                return
+
+    def _sobol(self, count: int, seed: int) -> np.ndarray:
+        return sampling.sobol_points(self._families, count, seed, self._importance)
+
+    def _count(self, method: str, order: int, solves: int, terms: int, runs: list[sampling.Moments]) -> Count:
+        """With the root mean square errors of the runs."""
+        errors = np.array([self._reference.errors(*map(self._body.field, moments)) for moments in runs])
+        return Count(self._name, method, order, solves, terms, *np.sqrt(np.mean(errors**2, axis=0)).tolist())

@@ -1,0 +1,97 @@
+"""The undivided solves on offer to the peers. Each does once whatever does not depend on the inputs.
+
+`factorise(coefficient)` assembles by one sparse product and returns a function from loads (n, k) to solutions.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from importlib.util import find_spec
+from typing import Protocol
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from benchmarks.undivided import Undivided
+from sepfeti.subdomain.solvers import fronts, multifrontal
+
+Solve = Callable[[np.ndarray], np.ndarray]
+
+
+class Direct(Protocol):
+    def factorise(self, coefficient: np.ndarray) -> Solve: ...
+
+
+class Banded:
+    """LAPACK's banded Cholesky, in the narrowest of the coordinate orders and reverse Cuthill-McKee."""
+
+    def __init__(self, body: Undivided) -> None:
+        pattern, product = body.assembly
+        entries = pattern.tocoo()
+        axes = body.coordinates.T.round(9)
+        orders = [np.lexsort(np.roll(axes, shift, axis=0)) for shift in range(len(axes))]
+        orders.append(reverse_cuthill_mckee(pattern, symmetric_mode=True))
+        self._place = min(map(np.argsort, orders), key=lambda place: (place[entries.row] - place[entries.col]).max())
+        self._order = np.argsort(self._place)
+        below = self._place[entries.row] - self._place[entries.col]
+        self._band = np.zeros((pattern.shape[0], below.max() + 1))
+        self._targets = (self._place[entries.col] * self._band.shape[1] + below)[below >= 0]
+        self._product = product[below >= 0]
+
+    def factorise(self, coefficient: np.ndarray) -> Solve:
+        self._band.fill(0.0)
+        self._band.ravel()[self._targets] = self._product @ coefficient
+        factor, failed = lapack.dpbtrf(self._band.T, lower=True, overwrite_ab=True)
+        if failed:
+            raise np.linalg.LinAlgError("Matrix is not positive definite")
+        return lambda load: lapack.dpbtrs(factor, load[self._order], lower=True)[0][self._place]
+
+
+class Cholmod:
+    """CHOLMOD, with the ordering and the symbolic factor reused."""
+
+    def __init__(self, body: Undivided, ordering: str) -> None:
+        from sksparse import cholmod
+
+        pattern, product = body.assembly
+        entries = pattern.tocoo()
+        self._lower = sparse.triu(pattern, format="csr").T
+        self._product = product[entries.row <= entries.col]
+        self._factor = cholmod.analyze(self._lower, ordering_method=ordering)
+
+    def factorise(self, coefficient: np.ndarray) -> Solve:
+        self._lower.data = self._product @ coefficient
+        self._factor.cholesky_inplace(self._lower)
+        return self._factor.solve_A
+
+
+class Multifrontal:
+    """sepfeti's own local solver, with its analysis reused."""
+
+    def __init__(self, body: Undivided) -> None:
+        pattern, self._product = body.assembly
+        self._matrix = pattern.copy()
+        self._plan = fronts.analyse(pattern, np.arange(pattern.shape[0]), body.coordinates)
+
+    def factorise(self, coefficient: np.ndarray) -> Solve:
+        self._matrix.data = self._product @ coefficient
+        return multifrontal.eliminate(self._matrix, self._plan)[0].solve
+
+
+def installed() -> dict[str, Callable[[Undivided], Direct]]:
+    """The solvers that can run here, by name."""
+    solvers: dict[str, Callable[[Undivided], Direct]] = {"banded": Banded, "multifrontal": Multifrontal}
+    if find_spec("sksparse"):
+        solvers |= {f"cholmod-{ordering}": partial(Cholmod, ordering=ordering) for ordering in ("amd", "nesdis")}
+    return solvers
+
+
+def solve_at(body: Undivided, solver: Direct, xi: np.ndarray) -> np.ndarray:
+    """The solutions (count, n) at inputs (count, d)."""
+    return np.array([solver.factorise(body.coefficient(point))(body.load[:, None])[:, 0] for point in xi])
+
+
+def solve_mean(body: Undivided, solver: Direct) -> Solve:
+    """Solves with the mean stiffness."""
+    return solver.factorise(np.concatenate([patch.coefficient.mean for _, patch in body.patches]))

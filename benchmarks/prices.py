@@ -1,0 +1,73 @@
+"""What the peers' steps cost on a fine mesh. Each measurement is a process of its own, which prints JSON."""
+
+import json
+import resource
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from benchmarks import direct
+from benchmarks.full_galerkin import COLUMNS, FullGalerkin
+from benchmarks.reduced_basis import ReducedBasis
+from benchmarks.reference import Reference
+from benchmarks.undivided import Undivided
+from sepfeti.subdomain import chaos
+
+SAMPLED_CHUNKS = 24
+
+
+def fastest(action: Callable[[], object], patience: float = 1.0) -> float:
+    """The least time of at least three calls, and of as many more as fit in `patience` seconds."""
+    times: list[float] = []
+    while len(times) < 3 or sum(times) < patience:
+        start = time.perf_counter()
+        action()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def solves(name: str, cells: int, solver_name: str) -> dict[str, float]:
+    """Seconds for a solve at a new input and for one more column with the same factor; bytes for the former."""
+    body = Undivided.named(name, cells)
+    solver, rng = direct.installed()[solver_name](body), np.random.default_rng(0)
+    solve = fastest(lambda: direct.solve_at(body, solver, chaos.sample(body.families, 1, rng)))
+    memory = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    solve_mean, loads = direct.solve_mean(body, solver), rng.standard_normal((len(body.load), COLUMNS))
+    column = fastest(lambda: solve_mean(loads), 0.3) / COLUMNS
+    return {"solve": solve, "column": column, "memory": memory, "unknowns": len(body.load)}
+
+
+def galerkin_products(name: str, cells: int, degrees: list[int]) -> list[float]:
+    """Seconds for one product with the full Galerkin operator of each degree, from evenly spread chunks of cells."""
+    body, seconds = Undivided.named(name, cells), []
+    for degree in degrees:
+        system = FullGalerkin(body, degree)
+        ranges = system.cell_ranges()
+        picks = np.linspace(0, len(ranges) - 1, SAMPLED_CHUNKS).astype(int)
+        chunks = [system.chunk(*ranges[pick]) for pick in picks]
+        work = [(chunk, np.ones((len(chunk.unknowns), system.terms))) for chunk in chunks]
+        sampled = fastest(lambda system=system, work=work: [system.forces(*pair) for pair in work], 0.2)
+        seconds.append(sampled * len(ranges) / SAMPLED_CHUNKS)
+    return seconds
+
+
+def reduced_basis(name: str, cells: int, solver_name: str, rounds: int, samples: int) -> tuple[float, float]:
+    """Run the reduced basis from start to end, and give its true errors."""
+    body = Undivided.named(name, cells)
+    basis = ReducedBasis(body, direct.solve_mean(body, direct.installed()[solver_name](body)))
+    for _ in range(rounds):
+        basis.grow()
+    moments = basis.moments(basis.sample(samples))
+    return Reference(name, cells, body.points).errors(*map(body.field, moments))
+
+
+def command(function: Callable[..., Any], *arguments: Any) -> list[str]:
+    """The command that calls one of the functions above."""
+    return [sys.executable, "-m", "benchmarks.prices", function.__name__, json.dumps(arguments)]
+
+
+if __name__ == "__main__":
+    print(json.dumps(globals()[sys.argv[1]](*json.loads(sys.argv[2]))))

@@ -1,0 +1,58 @@
+"""Timed runs of the `sepfeti` command."""
+
+import sys
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import sepfeti
+from benchmarks.reference import CASES, Reference
+from benchmarks.stopwatch import measure
+from sepfeti.launch.programs import find_mpiexec
+
+Row = dict[str, Any]
+
+
+def run_case(
+    name: str,
+    *,
+    cells: int | None = None,
+    tolerance: float = 1e-3,
+    overrides: Sequence[str] = (),
+    processes: int = 1,
+    cores: int = 1,
+    repeats: int = 1,
+    limit: float = 3600.0,
+) -> Row:
+    """The fastest of `repeats` whole runs with the built-in local solver, and its true errors if there is a table."""
+    settings = ["solver.backend=scipy", f"solver.tolerance={tolerance}", *overrides]
+    settings += [f"mesh.cells_per_unit={cells}"] * bool(cells)
+    launcher = [find_mpiexec(), "-n", str(processes)] if processes > 1 else []
+    with tempfile.TemporaryDirectory() as folder:
+        output = Path(folder, "result.h5")
+        command = [*launcher, sys.executable, "-m", "sepfeti", "run", str(CASES / f"{name}.toml"), "-o", str(output)]
+        command += [word for setting in settings for word in ("--set", setting)]
+        timings = [measure(command, cores, limit)]
+        while len(timings) < repeats and timings[-1].status == 0:
+            timings.append(measure(command, cores, limit))
+        best = min(timings, key=lambda timing: timing.seconds)
+        row: Row = {"seconds": best.seconds, "memory_mb": round(best.memory / 1e6)}
+        if best.status is None:
+            return row | {"status": "time limit"}
+        if best.status not in (0, 3):
+            raise RuntimeError(f"{' '.join(command)} ended with status {best.status}:\n{best.errors}")
+        solution = sepfeti.load(output)
+    profile = solution.profile
+    row |= {
+        "status": solution.status,
+        "unknowns": profile["unknowns"],
+        "subdomains": profile["subdomains"],
+        "rank": solution.rank,
+        "estimate": solution.error_estimate,
+        "pcpg_iterations": profile["pcpg_iterations"][0],
+    }
+    if not overrides and (CASES / (f"{name}@{cells}.csv" if cells else f"{name}.csv")).exists():
+        errors = Reference(name, cells, solution.points).errors(solution.mean(), solution.std())
+        row |= dict(zip(("mean_error", "std_error"), errors))
+    return row

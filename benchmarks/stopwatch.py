@@ -1,0 +1,51 @@
+"""Run a command on given cores, and measure its wall time and the peak memory of its largest process.
+
+The command is started by a small process in between, because Linux counts a parent's memory towards its child's peak.
+"""
+
+import json
+import os
+import resource
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+REPOSITORY = Path(__file__).resolve().parents[1]
+# CHOLMOD asks OpenMP for four threads whatever OMP_NUM_THREADS says, and they would fight over the one core.
+ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OMP_THREAD_LIMIT", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+
+
+@dataclass(frozen=True)
+class Timing:
+    seconds: float
+    memory: int  # bytes
+    status: int | None  # None: stopped at the time limit
+    output: str
+    errors: str
+
+
+def measure(command: list[str], cores: int = 1, limit: float = 3600.0) -> Timing:
+    """Run a command for at most `limit` seconds."""
+    words = [sys.executable, "-S", __file__, str(cores), str(limit), *command]
+    done = subprocess.run(words, cwd=REPOSITORY, env=os.environ | ONE_THREAD, stdout=subprocess.PIPE, check=True)
+    return Timing(**json.loads(done.stdout))
+
+
+def _between(cores: int, limit: float, command: list[str]) -> Timing:
+    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[-cores:])
+    start, pipe = time.perf_counter(), subprocess.PIPE
+    with subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=pipe, stderr=pipe, text=True) as process:
+        try:
+            output, errors = process.communicate(timeout=limit)
+            status = process.returncode
+        except subprocess.TimeoutExpired:
+            process.kill()
+            output, errors, status = "", "", None
+    seconds = time.perf_counter() - start
+    return Timing(seconds, 1024 * resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, status, output, errors)
+
+
+if __name__ == "__main__":
+    print(json.dumps(vars(_between(int(sys.argv[1]), float(sys.argv[2]), sys.argv[3:]))))

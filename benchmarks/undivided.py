@@ -1,0 +1,95 @@
+"""The problem that the peers solve: the same mesh and truncated fields as sepfeti's, in one piece."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from benchmarks.reference import CASES
+from sepfeti.problem.case import Case
+from sepfeti.problem.casefile import read_case
+from sepfeti.problem.partition import split
+from sepfeti.subdomain.discretise import discretise
+from sepfeti.subdomain.fields import model_region
+from sepfeti.subdomain.stiffness import MeshStiffness, Patch
+from sepfeti.subdomain.terms import Terms
+
+
+@dataclass(frozen=True)
+class Region:
+    """One region's share of the stiffness."""
+
+    stiffness: MeshStiffness
+    terms: Terms
+    inputs: slice  # among all inputs
+    numbers: np.ndarray  # of its unknowns among the body's free ones; -1 where fixed
+    spread: sparse.csr_matrix  # from the body's free unknowns to its own
+
+
+class Undivided:
+    """K(xi) u = f on the free unknowns. Loads must be deterministic, and prescribed values zero."""
+
+    def __init__(self, case: Case) -> None:
+        partition = split(case)
+        self.points, self.components = partition.mesh.points, partition.components
+        pieces = [partition.region_piece(region) for region in range(len(case.regions))]
+        problems = [
+            (model := model_region(case, piece.region, piece), discretise(case, piece, model)) for piece in pieces
+        ]
+        fixed = np.zeros(len(self.points) * self.components, dtype=bool)
+        for model, problem in problems:
+            if len(model.load_terms) or problem.values.any() or problem.stiffness.constant.nnz:
+                raise ValueError("the peers take no random loads, non-zero boundary values or convection")
+            fixed[problem.dofs] = problem.fixed
+        self.free = np.flatnonzero(~fixed)
+        self.coordinates = self.points[self.free // self.components]
+        numbers = np.where(fixed, -1, np.cumsum(~fixed) - 1)
+        identity = sparse.identity(len(fixed), format="csr")[:, self.free]
+        self.regions: list[Region] = []
+        self.families: tuple[str, ...] = ()
+        for model, problem in problems:
+            inputs = slice(len(self.families), len(self.families) + len(model.families))
+            self.families += model.families
+            dofs = problem.dofs
+            self.regions.append(Region(problem.stiffness, model.stiffness_terms, inputs, numbers[dofs], identity[dofs]))
+        self.load = sum(region.spread.T @ problem.load for region, (_, problem) in zip(self.regions, problems))
+        self.mean = sparse.csr_matrix(sum(r.spread.T @ r.stiffness.mean @ r.spread for r in self.regions))
+        self.mean.sum_duplicates()
+
+    @classmethod
+    def named(cls, name: str, cells: int | None = None, overrides: Sequence[str] = ()) -> "Undivided":
+        """One of the cases in this folder, on its own mesh or with `cells` a unit."""
+        return cls(read_case(CASES / f"{name}.toml", [*overrides, *[f"mesh.cells_per_unit={cells}"] * bool(cells)]))
+
+    @property
+    def patches(self) -> list[tuple[Region, Patch]]:
+        return [(region, patch) for region in self.regions for patch in region.stiffness.patches]
+
+    def coefficient(self, xi: np.ndarray) -> np.ndarray:
+        """The coefficient at every quadrature point, for one input (d,)."""
+        return np.concatenate([patch.coefficient.evaluate(xi[None, r.inputs])[:, 0] for r, patch in self.patches])
+
+    @cached_property
+    def assembly(self) -> tuple[sparse.csr_matrix, sparse.csr_matrix]:
+        """K's pattern, and the matrix whose product with `coefficient(xi)` is K's data."""
+        size, first, parts = len(self.free), 0, []
+        for region, patch in self.patches:
+            unit = patch.strain.transpose(0, 1, 3, 2) @ patch.strain
+            numbers = region.numbers[patch.unknowns]
+            rows, columns = numbers[:, None, :, None], numbers[:, None, None, :]
+            points = first + np.arange(unit.shape[0] * unit.shape[1]).reshape(*unit.shape[:2], 1, 1)
+            kept = (np.abs(unit) > 1e-14 * np.abs(unit).max()) & (rows >= 0) & (columns >= 0)
+            parts.append([array[kept] for array in np.broadcast_arrays(unit, rows * size + columns, points)])
+            first += points.size
+        values, keys, points = map(np.concatenate, zip(*parts))
+        keys, entries = np.unique(keys, return_inverse=True)
+        product = sparse.csr_matrix((values, (entries, points)), shape=(len(keys), first))
+        return sparse.csr_matrix((product @ np.ones(first), np.divmod(keys, size)), shape=(size, size)), product
+
+    def field(self, values: np.ndarray) -> np.ndarray:
+        """From the free unknowns to (nodes, components)."""
+        whole = np.zeros(len(self.points) * self.components)
+        whole[self.free] = values
+        return whole.reshape(-1, self.components)
