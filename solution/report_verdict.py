@@ -19,7 +19,7 @@ class Verdict:
 def verdict_of(run: RunRecord) -> Verdict:
     estimate = f"error estimate {run.error_estimate:.1e}" if math.isfinite(run.error_estimate) else "no error estimate"
     if run.status == "checkpoint":
-        advice = "The run had not ended. Do not rely on these numbers; run it again with --resume to finish."
+        advice = "Do not rely on these numbers: the same command with --resume finishes the run."
         return Verdict("checkpoint", "UNFINISHED: this is a checkpoint", advice, f"UNFINISHED CHECKPOINT, {estimate}")
     if run.status == "fixed rank":
         advice = "The case fixed the rank, so the solver did not work towards the tolerance."
