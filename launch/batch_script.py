@@ -17,7 +17,8 @@ from sepfeti.launch.threads import VARIABLES
 from sepfeti.problem.case import Case
 from sepfeti.problem.errors import InputError
 
-MEMORY_MARGIN = 1.5  # SLURM kills a job that exceeds its request, and the estimate has to guess the rank
+# SLURM kills a job that exceeds its request; the estimate guesses the rank, and a site's MPI has buffers of its own.
+MEMORY_MARGIN, MEMORY_RESERVE = 1.5, 256 * 2**20
 
 # Not every mpiexec passes signals on, and some die of them, so only this shell is warned.
 TRAPS = """\
@@ -70,7 +71,7 @@ def size_job(case: Case, tasks: int | None) -> tuple[int, float]:
     """The number of tasks, unless it is given, and the bytes to ask for each."""
     sizing = estimate(case)
     tasks = tasks or sizing.processes
-    return tasks, MEMORY_MARGIN * sizing.memory(tasks)
+    return tasks, MEMORY_MARGIN * sizing.memory(tasks) + MEMORY_RESERVE
 
 
 def batch_script(job: BatchJob, site: Site) -> str:
@@ -84,7 +85,7 @@ def batch_script(job: BatchJob, site: Site) -> str:
         lines.append(TRAPS)
     lines += [f"module load {shlex.quote(module)} || exit {status.FAILED}" for module in site.modules]
     lines.append("threads=${SLURM_CPUS_PER_TASK:-1}")
-    lines.append("export " + " ".join(f"{name}=$threads" for name in VARIABLES[:3]))
+    lines.append(f"export {{{','.join(VARIABLES)}}}=$threads")
     lines.append('echo "Job $SLURM_JOB_ID, start $(( ${SLURM_RESTART_COUNT:-0} + 1 )), $(date)"')
     if job.requeues is None:
         return "\n".join([*lines, command, ""])

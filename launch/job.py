@@ -101,11 +101,23 @@ def fail(message: str, status: int) -> int:
 
 
 def abort(processes: "Processes", message: str, status: int) -> None:
-    """End every process from this one. If several fail together, the first ends the job before the others speak."""
-    time.sleep(PATIENCE * processes.index / processes.count)
-    _complain(message)
-    time.sleep(0.1)  # a launcher drops the output that it has not yet read when the job aborts
+    """End every process from this one. If several fail together, only the first prints its message."""
+    time.sleep(processes.index / processes.count)
+    if _joined and not _speaks_first(*_joined[0]):
+        time.sleep(PATIENCE)
+    else:
+        _complain(message)
+        time.sleep(0.1)  # a launcher drops the output that it has not yet read when the job aborts
     processes.abort(status)
+
+
+def _speaks_first(world: "Processes", ending: Any) -> bool:
+    """Whether no other process has said that it will report a failure. If so, this one says it."""
+    if any(ending.Iprobe() for _ in range(100)):  # a probe also moves waiting messages along
+        return False
+    for other in range(world.count):
+        ending.Isend(b"", other)
+    return True
 
 
 def _complain(message: str) -> None:

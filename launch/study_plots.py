@@ -11,9 +11,9 @@ from sepfeti.launch.study_tables import PHASE, Row
 
 TIMES = {
     "wall_seconds": "wall clock",
-    "critical_path_seconds": "critical path (from CPU times)",
-    "coordinator_cpu_seconds": "coordinator, CPU",
-    "busiest_subdomain_cpu_seconds": "busiest subdomain, CPU",
+    "critical_path_seconds": "critical path",
+    "coordinator_cpu_seconds": "coordinator CPU",
+    "busiest_subdomain_cpu_seconds": "busiest subdomain CPU",
 }
 
 

@@ -104,6 +104,7 @@ def _prepare(
 ) -> tuple["Case", Path | None]:
     """On process 0: read the case, claim the output, and choose where to resume from."""
     from sepfeti.problem.casefile import read_case
+    from sepfeti.solution.replacement import clear_abandoned
 
     case = read_case(arguments.case, arguments.set)
     inputs = [arguments.case, *([case.mesh.file] if case.mesh and case.mesh.file else [])]
@@ -117,6 +118,7 @@ def _prepare(
             progress.open_log(arguments.log)
     except OSError as error:
         raise InputError(f"cannot write {error.filename or places.result}: {error.strerror}") from None
+    clear_abandoned(places.checkpoint)
     _withdraw(places.stop_request)
     cleanup.callback(_withdraw, places.stop_request)
 
