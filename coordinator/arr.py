@@ -34,14 +34,13 @@ class Arr:
         gluing: Gluing,
         settings: Settings,
         unknowns: int,
-        anchored: bool,
     ) -> None:
         self._regions, self._borders, self._settings = regions, borders, settings
         modes = InterfaceModes(gluing)
         sampler = Sampler(regions, modes, settings.seed)
         self.feti = Feti(regions.team, gluing, borders, settings.preconditioner)
         self.bases = Bases(regions.team, self.feti, modes, sampler, unknowns)
-        self.sweeps = Sweeps(regions, self.feti, self.bases, settings, anchored)
+        self.sweeps = Sweeps(regions, self.feti, self.bases, settings)
         self.growth = Growth(regions, self.sweeps, settings.seed)
         self.plan = Plan.first(settings)
         self.verdict: Verdict | None = None

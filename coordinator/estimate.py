@@ -55,13 +55,13 @@ class Estimator:
                 self._sampler.solve(key, weights, products, ACCURACY * aim, self._bases.scales)
                 self._solved[number] = (self._bases.version, aim)
             control = modes.solve(modes.assemble(team.call("compare", key, products)))
-            team.call("comparison.add", weights, each=modes.split(control))
-            estimate = self._summarise(team.call("comparison.sums", sweeps.anchored), aim)
+            team.call("comparison.add", weights, sweeps.unit() @ products, each=modes.split(control))
+            estimate = self._summarise(team.call("comparison.sums"), aim)
             passed = estimate.error <= aim and number + 1 >= least
             # Sampling on is pointless if even all the batches allowed would leave the estimate above the aim.
             signal = np.sqrt(max(estimate.measured**2 - estimate.noise**2, 0))
             hopeless = signal - estimate.noise / 2 + MARGIN * estimate.noise * np.sqrt((number + 1) / most) > 0.9 * aim
-            if passed or (hopeless and estimate.error > aim):
+            if passed or (hopeless and estimate.noise < estimate.measured / 4):
                 break
         return estimate
 

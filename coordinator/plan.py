@@ -10,8 +10,8 @@ from sepfeti.coordinator.sampling import Scales
 from sepfeti.problem.settings import Settings
 
 FIRST_AIM, LAST_AIM = 1e-4, 1e-9  # tighter tolerances are approached in stages, in case the rank gives out first
-SETTLED, SETTLED_AT_LAST_RANK = 0.04, 0.004  # a sweep's gain, as a fraction of the energy still in error
-MIN_SWEEPS, MAX_SWEEPS = 3, 60
+SETTLED, SETTLED_AT_LAST_RANK = 0.04, 0.008  # a sweep's gain, as a fraction of the energy still in error
+MIN_SWEEPS, MAX_SWEEPS = 3, 30
 SAFETY = 0.8
 PATIENCE = 3
 

@@ -16,16 +16,16 @@ from sepfeti.problem.settings import Settings
 
 DEPENDENT = 1e-9  # a term whose stochastic part is this near the others' span, in mean square, is merged into them
 ENOUGH = 0.15  # within a sweep, conjugate gradients stop when the next step would add less than this to the gain
-MAX_STEPS, MAX_CLOSING_STEPS, MAX_TRIALS = 8, 200, 8
+MAX_STEPS, MAX_CLOSING_STEPS, MAX_TRIALS = 50, 300, 8
 RELAXATION = 1.5  # going past each minimum speeds the alternation up, and below 2 it still lowers the energy
 
 
 class Sweeps:
     """The separated solution as the coordinator knows it: every region's `moments`, and the `energy`."""
 
-    def __init__(self, regions: Regions, feti: Feti, bases: Bases, settings: Settings, anchored: bool) -> None:
+    def __init__(self, regions: Regions, feti: Feti, bases: Bases, settings: Settings) -> None:
         self._regions, self._team, self._feti, self._bases = regions, regions.team, feti, bases
-        self._settings, self.anchored = settings, anchored
+        self._settings = settings
         self.energy, self._rounding = np.inf, 0.0
         self._step = 1.0
         self.use(regions.call("factors.moments"))
@@ -33,6 +33,10 @@ class Sweeps:
     @property
     def rank(self) -> int:
         return len(self.mean)
+
+    def unit(self) -> np.ndarray:
+        """The weights with which the terms' stochastic parts come nearest to the constant 1."""
+        return self._inverse @ self.mean
 
     def use(self, moments: list[Moments]) -> None:
         """Form H_g, W and the terms' means from new `moments`, and merge terms that have become dependent."""

@@ -40,7 +40,7 @@ class Lead:
         self._gluing = glue(case, self._borders, layout.region_of)
         inputs = [len(model.families) for model in layout.models]
         self._regions = Regions(team, layout.region_of, inputs)
-        # A constant first term carries the prescribed values, and gives the error estimate its control variate.
+        # A constant first term carries any prescribed values. It costs a term, so a fixed rank has it only for them.
         self._anchored = case.solver.rank is None or any(prescribed)
         counts = {"subdomains": len(team), "regions": len(inputs), "inputs": sum(inputs), "unknowns": layout.unknowns}
         report("start", {**counts, "processes": team.processes.count})
@@ -76,9 +76,10 @@ class Lead:
             if run.restart:
                 bases = team.call("restore_basis", resume)
             self._restore_factors(regions, has_coordinates=bases is not None)
-        self._arr = Arr(self._regions, self._borders, self._gluing, solver, self._layout.unknowns, self._anchored)
+        self._arr = Arr(self._regions, self._borders, self._gluing, solver, self._layout.unknowns)
         if bases is not None:
             restart.restore(self._arr, run.restart, bases, solver.rank or solver.max_rank)
+            self._arr.sweeps.energy = run.energy
 
     def iterate(self, control: Callable[[], str], checkpoint: Path | None) -> bool:
         """Run the coordinator. Returns false if `control` stopped it."""

@@ -59,22 +59,29 @@ class Comparison:
         self._residual = problem.load - problem.apply(self._separated)
         return self._residual[self._basis.modes].copy()
 
-    def add(self, weights: np.ndarray, amplitudes: np.ndarray) -> None:
-        """Finish the batch, given its likelihood `weights` and the mean stiffness's answer on the modes."""
+    def add(self, weights: np.ndarray, unit: np.ndarray, amplitudes: np.ndarray) -> None:
+        """Finish the batch, given its likelihood `weights` and the mean stiffness's answer on the modes.
+
+        `unit` is the combination of the terms that comes nearest to the constant 1; it stands for 1 in the control.
+        """
         self._energy_error += float(np.einsum("ij,ij->j", self._errors, self._residual) @ weights) / 2
         self._draws += len(weights)
         control = self._residual
         control[0], control[self._basis.modes] = 0, amplitudes
         errors, control = self._stations @ self._errors, self._stations @ (control * weights)
-        doubled = 2 * (self._stations @ self._separated - self._mean[:, None])
+        separated, mean = 2 * self._stations @ self._separated, 2 * self._mean[:, None]
         weighted = errors * weights
-        for sums, (t, c) in zip(self._sums, [(weighted, control), ((doubled + errors) * weighted, doubled * control)]):
+        pairs = [
+            (weighted, unit * control),
+            ((separated - mean + errors) * weighted, (separated - mean * unit) * control),
+        ]
+        for sums, (t, c) in zip(self._sums, pairs):
             sums += [t.sum(axis=1), c.sum(axis=1), *(np.einsum("ij,ij->i", *pair) for pair in [(t, t), (t, c), (c, c)])]
 
-    def sums(self, controlled: bool) -> ErrorSums:
-        """The estimate so far. The control variate is valid only when the first term is the constant."""
-        shift, shift_noise = self._estimate(self._sums[0] / self._draws, controlled)
-        change, change_noise = self._estimate(self._sums[1] / self._draws, controlled)
+    def sums(self) -> ErrorSums:
+        """The estimate so far."""
+        shift, shift_noise = self._estimate(self._sums[0] / self._draws)
+        change, change_noise = self._estimate(self._sums[1] / self._draws)
         std, corrected = np.sqrt(self._variance), np.sqrt(np.maximum(self._variance + change - shift**2, 0))
         slope = (std + corrected) ** 2 + np.sqrt(change_noise) + np.finfo(float).tiny
         return ErrorSums(
@@ -88,8 +95,8 @@ class Comparison:
             std_noise=float(np.sum(change_noise / slope)),
         )
 
-    def _estimate(self, means: np.ndarray, controlled: bool) -> tuple[np.ndarray, np.ndarray]:
+    def _estimate(self, means: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         t, c, tt, tc, cc = means
-        gain = float(np.clip(tc.sum() / cc.sum(), 0, 1.5)) if controlled and cc.any() else 0.0
+        gain = float(np.clip(tc.sum() / cc.sum(), 0, 1.5)) if cc.any() else 0.0
         estimate = t - gain * c
         return estimate, np.maximum(tt - 2 * gain * tc + gain**2 * cc - estimate**2, 0) / self._draws

@@ -10,7 +10,7 @@ from sepfeti.subdomain import chaos
 from sepfeti.subdomain.fields import RegionModel
 from sepfeti.subdomain.galerkin import GalerkinMatrices, chaos_coefficients
 
-MAX_STEPS = 6
+MAX_STEPS = 100  # two usually do, but a lognormal with a wide spread needs dozens
 ENOUGH = 0.15  # conjugate gradients stop at a step that adds less than this to the gain
 DAMPING = 1e-9
 

@@ -43,8 +43,14 @@ class Spatial:
         """Khat_s U_s - fhat_s on the interface: what the neighbours exert, -B_s' lambda, with W folded in."""
         vectors = self._basis.vectors
         rows = [(problem.stiffness.mean[boundary] @ vectors)[None], problem.stiffness.rows(boundary, vectors)]
-        forces = np.tensordot(np.concatenate(rows), np.matmul(self.coordinates, weights.stiffness), ([0, 2], [0, 1]))
-        return forces - np.column_stack([problem.load[boundary], problem.load_modes[boundary]]) @ weights.load
+        weighted, blocks, modes = np.matmul(self.coordinates, weights.stiffness), self._basis.blocks, self._basis.modes
+        forces = np.tensordot(np.concatenate(rows), weighted, ([0, 2], [0, 1]))
+        forces -= np.column_stack([problem.load[boundary], problem.load_modes[boundary]]) @ weights.load
+        # Along the modes the interior's small residual can be condensed too, which keeps the subdomain in equilibrium.
+        along = (
+            np.tensordot(blocks.stiffness[:, modes], weighted, ([0, 2], [0, 1])) - blocks.load.T[modes] @ weights.load
+        )
+        return forces + vectors[boundary, modes] @ (along - vectors[boundary, modes].T @ forces)
 
     def scale(self, norms: np.ndarray) -> None:
         self.coordinates = self.coordinates * norms

@@ -59,7 +59,7 @@ def test_an_unreachable_tolerance_is_marked(limit, cause):
 def test_a_fixed_rank_reports_its_estimate():
     solution = sepfeti.solve(strip.case(rank=3))
     assert (solution.rank, solution.status, solution.converged) == (3, "fixed rank", False)
-    assert errors(solution) < solution.error_estimate < 5 * errors(solution)
+    assert 0.8 * errors(solution) < solution.error_estimate < 2 * errors(solution)
 
 
 def test_a_rank_beyond_what_the_problem_has():

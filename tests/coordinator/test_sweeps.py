@@ -46,7 +46,8 @@ def test_the_deterministic_update_solves_the_saddle_point_system(operator, preco
     solution = sepfeti.solve(strip.case(rank=4, degree=2, tolerance=1e-3 if operator == "block" else 1e-8, **settings))
     fields, forces, energy, xi = saddle_point(solution)
     assert solution.rank == 4
-    assert strip.relative(solution.evaluate(xi)[..., 0], fields.T) < 1e-6
+    # "mean" solves the system within the local bases, which are no more accurate than a rank of 4 warrants.
+    assert strip.relative(solution.evaluate(xi)[..., 0], fields.T) < (1e-7 if operator == "block" else 1e-5)
     assert solution.energy == pytest.approx(energy, rel=1e-9)
     first = solution.subdomains[0]
     assert strip.relative(first.forces, forces[first.piece.nodes[first.boundary]]) < 1e-4
