@@ -127,6 +127,32 @@ class Processes:
                 os.sched_yield()
 
 
+class Failures:
+    """How processes that have failed find one another, on a communicator apart from whatever was under way."""
+
+    def __init__(self, processes: Processes) -> None:
+        self.processes = processes
+        self._comm = processes.comm.Dup()
+
+    def are_everywhere(self, patience: float) -> bool:
+        """Whether every process calls this within `patience` seconds."""
+        everyone, deadline = self._comm.Ibarrier(), time.monotonic() + patience
+        while not everyone.Test():
+            if time.monotonic() > deadline:
+                return False
+            time.sleep(LONGEST_NAP)
+        return True
+
+    def claim_report(self) -> bool:
+        """Whether this process should report its failure, since no other has claimed to."""
+        time.sleep(self.processes.index / self.processes.count)  # in turn, if they failed at the same moment
+        if any(self._comm.Iprobe() for _ in range(100)):  # a probe also moves waiting messages along
+            return False
+        for other in range(self.processes.count):
+            self._comm.Isend(b"", other)
+        return True
+
+
 def world() -> Processes:
     """All processes of this job. The first call starts MPI."""
     mpi = _library()

@@ -4,23 +4,24 @@ import os
 import sys
 import time
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from sepfeti.launch.launcher import Launcher, find_launcher
 from sepfeti.problem.errors import InputError
 
 if TYPE_CHECKING:
-    from sepfeti.interface.processes import Processes
+    from sepfeti.interface.processes import Failures, Processes
 
 Result = TypeVar("Result")
 
 PATIENCE = 3.0  # seconds that a failed process waits to learn whether the others failed too
 
-_joined: list[tuple["Processes", Any]] = []  # the world, and a communicator kept for ending the job
+_failures: "Failures | None" = None  # set once MPI has started
 
 
 def join() -> "Processes":
     """The processes that were started together. MPI starts only if a launcher started several."""
+    global _failures
     from sepfeti.interface import processes
 
     launcher = find_launcher()
@@ -38,7 +39,7 @@ def join() -> "Processes":
     world = processes.world()
     if world.count != (launcher.count or world.count) or world.count <= launcher.index:
         raise _mismatch(launcher, library, f"sees only {world.count}")
-    _joined.append((world, world.comm.Dup()))
+    _failures = processes.Failures(world)
     return world
 
 
@@ -81,20 +82,16 @@ def on_first(processes: "Processes", action: Callable[[], Result]) -> Result:
 
 def fail(message: str, status: int) -> int:
     """Print the message once, however many processes arrive here, and see that the whole job ends."""
-    if not _joined:
+    if _failures is None:
         launcher = find_launcher()
         if launcher is None or launcher.index == 0:
             _complain(message)
         elif launcher.impatient:
             time.sleep(PATIENCE)  # or the launcher could kill process 0 before it has spoken
         return status
-    world, ending = _joined[0]
-    everyone = ending.Ibarrier()
-    deadline = time.monotonic() + PATIENCE
-    while not everyone.Test():
-        if time.monotonic() > deadline:
-            abort(world, f"process {world.index} failed: {message}", status)
-        time.sleep(0.002)
+    world = _failures.processes
+    if not _failures.are_everywhere(PATIENCE):
+        abort(world, f"process {world.index} failed: {message}", status)
     if world.index == 0:
         _complain(message)
     return status
@@ -102,22 +99,12 @@ def fail(message: str, status: int) -> int:
 
 def abort(processes: "Processes", message: str, status: int) -> None:
     """End every process from this one. If several fail together, only the first prints its message."""
-    time.sleep(processes.index / processes.count)
-    if _joined and not _speaks_first(*_joined[0]):
-        time.sleep(PATIENCE)
-    else:
+    if _failures is None or _failures.claim_report():
         _complain(message)
         time.sleep(0.1)  # a launcher drops the output that it has not yet read when the job aborts
+    else:
+        time.sleep(PATIENCE)
     processes.abort(status)
-
-
-def _speaks_first(world: "Processes", ending: Any) -> bool:
-    """Whether no other process has said that it will report a failure. If so, this one says it."""
-    if any(ending.Iprobe() for _ in range(100)):  # a probe also moves waiting messages along
-        return False
-    for other in range(world.count):
-        ending.Isend(b"", other)
-    return True
 
 
 def _complain(message: str) -> None:

@@ -64,13 +64,17 @@ def test_a_killed_job_ends_and_its_resume_is_right(tmp_path, uninterrupted):
         result = case.with_suffix(".h5")
         if any(event["event"] == "checkpoint" for event in events(case.parent / "log")):
             assert result.exists() or result.with_suffix(".h5.checkpoint").exists()
+        # A writer that nobody has reaped yet still looks alive, so its half-written file may stay.
+        unreaped = {
+            path.name for path in case.parent.glob(".*.tmp") if os.path.exists(f"/proc/{path.suffixes[-3][1:]}")
+        }
         resume = ("run", case, "-o", result, "--resume", "--quiet")
         if hits.total() % 4:
             assert main(*resume) == 0
         else:
             commands.sepfeti(*resume, processes=2)
         assert_same_statistics(result, uninterrupted)
-        assert sorted(set(os.listdir(case.parent)) - {"log"}) == ["plate.h5", "plate.toml"]
+        assert sorted(set(os.listdir(case.parent)) - {"log"} - unreaped) == ["plate.h5", "plate.toml"]
         if hits.total() == KILLS:
             break
     print(f"kills: {dict(hits)}; the slowest job ended {slowest:.2f} s after its kill")
