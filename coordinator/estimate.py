@@ -12,7 +12,7 @@ from sepfeti.interface.messages import ErrorSums
 
 BATCH = 512
 MARGIN = 1.5  # standard errors of the sampling, added to the measured error
-ACCURACY = 0.05  # of the sampled solves, as a fraction of the tolerance
+ACCURACY = 0.08  # of the sampled solves, as a fraction of the tolerance
 RESIDUAL_BATCHES, RESIDUAL_BATCH = 8, 32
 
 

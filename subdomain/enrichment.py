@@ -8,6 +8,8 @@ from sepfeti.subdomain.local import LocalProblem
 from sepfeti.subdomain.samples import Batch, SampledProblem
 from sepfeti.subdomain.torn import Torn
 
+REACH = 0.05
+
 
 def mesh_residual(problem: LocalProblem, batch: Batch, fields: np.ndarray) -> np.ndarray:
     """f(xi_i) - K(xi_i) fields_i with the exact coefficient, zero on the fixed unknowns."""
@@ -33,7 +35,7 @@ class Enrichment:
         coordinates: np.ndarray,
         weights: np.ndarray,
     ) -> None:
-        self._problem, self._torn, self._weights = problem, torn, weights
+        self._torn, self._modes, self._weights = torn, basis.vectors[:, basis.modes], weights
         self._fields = basis.vectors @ coordinates
         residual = mesh_residual(problem, batch, self._fields)
         clamped, self.condensed = torn.condense(residual)
@@ -46,7 +48,13 @@ class Enrichment:
     def measure(self, traces: np.ndarray) -> tuple[ErrorSums, np.ndarray]:
         """From the errors' interface values: their effect on the statistics, and the variance at each unknown."""
         weights = self._weights
-        errors = self._torn.extend(traces / self._scale)
+        # Along the known modes the extension into the interior is at hand. The rest is rough and fades inwards, so
+        # rather than pay for a solve, take it to reach a share of the interior at full size.
+        on_interface = self._modes[self._torn.boundary]
+        known = on_interface.T @ traces / self._scale
+        rest = traces / self._scale - on_interface @ known
+        unseen = np.einsum("ij,ij->j", rest, rest) * (1 + REACH * len(self._modes) / max(len(rest), 1))
+        errors = self._modes @ known
         errors += self._clamped
         fields = self._fields
         fields += errors
@@ -54,12 +62,12 @@ class Enrichment:
         fields -= mean[:, None]
         variance = np.einsum("ij,ij,j->i", fields, fields, weights)
         covariance = np.einsum("ij,ij,j->i", fields, errors, weights)
-        noise = float(np.einsum("ij,ij->j", errors, errors) @ weights**2)
+        noise = float(np.einsum("ij,ij->j", errors, errors) @ weights**2 + unseen @ weights)
         interface_energy = np.einsum("ij,ij->j", traces, self.condensed) / self._scale
         self.energy = float(self._fluctuation + self._clamped_energy @ weights)
         sums = ErrorSums(
             mean=float(mean @ mean),
-            std=float(variance.sum()),
+            std=float(variance.sum() + unseen @ weights),
             energy=float(self.energy + interface_energy @ weights) / 2,
             mean_error=float(np.sum((errors @ weights) ** 2)),
             std_error=float(np.sum(covariance**2 / (variance + np.finfo(float).tiny))),
