@@ -103,6 +103,8 @@ class CaseComparison:
         self._ladders = {method: [count for count in known if count.method == method] for method in SETTINGS}
         self._product = run_case(name, cells=self._cells, tolerance=TOLERANCE, repeats=3)
         self._rough = run_case(name, cells=self._cells, tolerance=10 * TOLERANCE)
+        if "rank" not in self._product or "rank" not in self._rough:
+            raise SystemExit(f"sepfeti gave no result for {name}")
         self._target = max(TOLERANCE, _error(self._product))
         self.solvers = {solver: self._call(prices.solves, solver)[0] for solver in direct.installed()}
         best = min(self.solvers.values(), key=lambda price: price["solve"])
@@ -152,16 +154,18 @@ class CaseComparison:
 
     def _reduced_basis(self) -> Row:
         """The faster of the smallest basis and the smallest sample that were enough on the coarse mesh."""
-        enough = self._candidates(REDUCED_BASIS) or self._ladders[REDUCED_BASIS][-1:]
+        enough = candidates(self._ladders[REDUCED_BASIS], 0.8 * self._target) or self._ladders[REDUCED_BASIS][-1:]
         solver = min(self.solvers, key=lambda name: self.solvers[name]["solve"] + 100 * self.solvers[name]["column"])
         solver = solver.replace("nesdis", "amd")  # one factorisation does not repay the slower ordering
         rows = []
         for count in {enough[0], min(enough, key=lambda count: count.solves)}:
             errors, timing = self._call(prices.reduced_basis, solver, count.order, count.solves)
+            if max(errors) > self._target:  # the coarse mesh's sample was lucky
+                count = replace(count, solves=2 * count.solves)
+                errors, timing = self._call(prices.reduced_basis, solver, count.order, count.solves)
             count = replace(count, mean_error=errors[0], std_error=errors[1])
-            rows.append(
-                _row(count, "run" if count.error <= self._target else "run; misses", timing.seconds, timing.memory)
-            )
+            how = "run" if count.error <= self._target else "run; misses"
+            rows.append(_row(count, how, timing.seconds, timing.memory))
         return min(rows, key=lambda row: (row["how"], row["seconds"]))
 
     def _call(self, function: Callable[..., Any], *arguments: Any) -> tuple[Any, Any]:
@@ -200,7 +204,7 @@ def plot(curves: list[Row], path: Path) -> None:
             axes.loglog(*zip(*points), marker=marker, markersize=9 if marker == "*" else 4, label=method, **style)
         axes.axhline(TOLERANCE, color="grey", linewidth=0.6)
         axes.set(title=f"{name}, {FINE_CELLS[name]} cells a unit", xlabel="seconds on one core (dashed: priced)")
-        axes.set_ylim(top=0.1, bottom=1e-4)
+        axes.set_ylim(top=0.1, bottom=min(point["error"] for point in curves) / 2)
     figure.axes[0].set_ylabel("true error, the larger of mean and std")
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
     figure.savefig(path, dpi=130)

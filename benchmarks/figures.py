@@ -12,7 +12,7 @@ def speedup(limit: float) -> list[Row]:
     for processes, cores in (1, 1), (2, 2), (3, 2):
         run = run_case("beam", cells=160, processes=processes, cores=cores, limit=limit)
         rows.append({"processes": processes, "cores": cores, **_pick(run, *COST, "rank")})
-    return [row | {"speed-up": rows[0]["seconds"] / row["seconds"]} for row in rows]
+    return [row | {"speed-up": _ratio(rows[0], row, "seconds")} for row in rows]
 
 
 def growth(limit: float) -> list[Row]:
@@ -20,7 +20,7 @@ def growth(limit: float) -> list[Row]:
     rows = [_pick(run_case("lshape", cells=cells, limit=limit), "unknowns", *COST, "rank") for cells in (182, 577)]
     first = rows[0]
     return [
-        row | {"time_ratio": row["seconds"] / first["seconds"], "memory_ratio": row["memory_mb"] / first["memory_mb"]}
+        row | {"time_ratio": _ratio(row, first, "seconds"), "memory_ratio": _ratio(row, first, "memory_mb")}
         for row in rows
     ]
 
@@ -59,6 +59,11 @@ def solid(limit: float) -> list[Row]:
 
 def _square(side: int) -> list[str]:
     return [f"region.tile.box=[[0, 0], [{side}, {side}]]", f"region.tile.tiles=[{side}, {side}]"]
+
+
+def _ratio(above: Row, below: Row, key: str) -> float | str:
+    """Empty unless both runs finished."""
+    return above[key] / below[key] if above[key] and below[key] else ""
 
 
 def _pick(run: Row, *keys: str) -> Row:

@@ -44,8 +44,6 @@ def compare() -> list[Row]:
 
 
 def _backend(body: Undivided, boundary: np.ndarray, backend: str) -> Row:
-    choose.require(backend)
-    fronts._recent_plans.cache_clear()
     size = len(body.load)
     start = partial(choose.condense, body.mean, boundary, np.zeros((size, 0)), backend, body.coordinates)
     condensed, seconds = _cpu(start)
@@ -64,5 +62,11 @@ def _superlu(matrix: sparse.csr_matrix, boundary: np.ndarray) -> Row:
 
 
 def _cpu(action: Callable[[], Any]) -> tuple[Any, float]:
-    start = time.process_time()
-    return action(), time.process_time() - start
+    """The result, and the shortest CPU time of as many calls as start within two seconds."""
+    times: list[float] = []
+    while sum(times) < 2:
+        fronts._recent_plans.cache_clear()
+        start = time.process_time()
+        result = action()
+        times.append(time.process_time() - start)
+    return result, min(times)

@@ -5,6 +5,7 @@ import resource
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,10 @@ from sepfeti.subdomain import chaos
 SAMPLED_CHUNKS = 24
 
 
-def fastest(action: Callable[[], object], patience: float = 1.0) -> float:
-    """The least time of at least three calls, and of as many more as fit in `patience` seconds."""
+def fastest(action: Callable[[], object], patience: float = 1.0, least: int = 3) -> float:
+    """The shortest time of `least` calls, and of as many more as fit in `patience` seconds."""
     times: list[float] = []
-    while len(times) < 3 or sum(times) < patience:
+    while len(times) < least or sum(times) < patience:
         start = time.perf_counter()
         action()
         times.append(time.perf_counter() - start)
@@ -35,8 +36,9 @@ def solves(name: str, cells: int, solver_name: str) -> dict[str, float]:
     solver, rng = direct.installed()[solver_name](body), np.random.default_rng(0)
     solve = fastest(lambda: direct.solve_at(body, solver, chaos.sample(body.families, 1, rng)))
     memory = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    solve_mean, loads = direct.solve_mean(body, solver), rng.standard_normal((len(body.load), COLUMNS))
-    column = fastest(lambda: solve_mean(loads), 0.3) / COLUMNS
+    solve_mean = direct.solve_mean(body, solver)
+    blocks = [rng.standard_normal((len(body.load), columns)) for columns in (COLUMNS // 4, COLUMNS)]
+    column = min(fastest(partial(solve_mean, block), 0.3, least=1) / block.shape[1] for block in blocks)
     return {"solve": solve, "column": column, "memory": memory, "unknowns": len(body.load)}
 
 

@@ -29,23 +29,25 @@ def run_case(
     settings = ["solver.backend=scipy", f"solver.tolerance={tolerance}", *overrides]
     settings += [f"mesh.cells_per_unit={cells}"] * bool(cells)
     launcher = [find_mpiexec(), "-n", str(processes)] if processes > 1 else []
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         output = Path(folder, "result.h5")
         command = [*launcher, sys.executable, "-m", "sepfeti", "run", str(CASES / f"{name}.toml"), "-o", str(output)]
         command += [word for setting in settings for word in ("--set", setting)]
         timings = [measure(command, cores, limit)]
         while len(timings) < repeats and timings[-1].status == 0:
             timings.append(measure(command, cores, limit))
-        best = min(timings, key=lambda timing: timing.seconds)
-        row: Row = {"seconds": best.seconds, "memory_mb": round(best.memory / 1e6)}
+        best = min(timings, key=lambda timing: timing.seconds) if timings[-1].status == 0 else timings[-1]
         if best.status is None:
-            return row | {"status": "time limit"}
+            return {"status": f"stopped after {limit:g} s"}
         if best.status not in (0, 3):
-            raise RuntimeError(f"{' '.join(command)} ended with status {best.status}:\n{best.errors}")
+            print(f"{' '.join(command)} ended with status {best.status}:\n{best.errors}", file=sys.stderr)
+            return {"status": "failed"}
         solution = sepfeti.load(output)
     profile = solution.profile
-    row |= {
+    row: Row = {
         "status": solution.status,
+        "seconds": best.seconds,
+        "memory_mb": round(best.memory / 1e6),
         "unknowns": profile["unknowns"],
         "subdomains": profile["subdomains"],
         "rank": solution.rank,

@@ -1,7 +1,6 @@
 """The choice of a local solver, by the `backend` setting, the size, and what is installed."""
 
 from importlib import import_module
-from importlib.util import find_spec
 
 import numpy as np
 from scipy import sparse
@@ -13,6 +12,7 @@ from sepfeti.subdomain.solvers.protocols import Condensed, Factor
 from sepfeti.subdomain.solvers.schur import DenseSchur, ImplicitSchur, Restricted, complement, pinned, schur_by_solves
 
 PACKAGES = {"cholmod": ("sksparse.cholmod", "scikit-sparse"), "petsc": ("petsc4py", "petsc4py")}
+CHOLMOD_UNKNOWNS = 10_000  # in 3D, where its ordering and kernels factorise faster
 MULTIGRID_UNKNOWNS = 50_000  # in 3D, where PETSc's own Cholesky has become hopeless
 LARGEST_FACTOR = 8e9  # bytes; beyond it `auto` prefers multigrid, slow as it is for many columns
 MOST_SCHUR_SOLVES = 2000  # a run applies S and S^+ to about this many columns each
@@ -29,7 +29,7 @@ def factorise(
     `coordinates` (n, dim) guide the ordering. `near_kernel` (n, k) holds the rigid modes, for multigrid.
     """
     matrix = _canonical(matrix)
-    backend = _resolve(backend, matrix, coordinates)
+    backend = _resolve(backend, matrix, coordinates, with_schur=False)
     if backend == "cholmod" and matrix.shape[0]:
         from sepfeti.subdomain.solvers.cholmod import CholmodFactor
 
@@ -53,8 +53,9 @@ def condense(
 ) -> Condensed:
     """Eliminate all unknowns but the sorted `boundary` (b,) from a matrix with the null space `kernel` (n, k)."""
     matrix, boundary = _canonical(matrix), np.asarray(boundary, dtype=np.intp)
-    backend = _resolve(backend, matrix, coordinates)
-    if backend == "scipy" and _schur_fits(len(boundary), _factor_entries(matrix.shape[0], *_kind(coordinates))):
+    fits = _schur_fits(matrix.shape[0], len(boundary), *_kind(coordinates))
+    backend = _resolve(backend, matrix, coordinates, with_schur=fits)
+    if backend == "scipy" and fits:
         interior, schur = multifrontal.condense(matrix, boundary, coordinates)
     else:
         inside = complement(matrix.shape[0], boundary)
@@ -83,7 +84,7 @@ def require(backend: str) -> None:
 def memory_estimate(unknowns: int, boundary: int, dim: int, components: int) -> int:
     """The peak bytes of condensing a compact subdomain with the default solver. Slender ones need less."""
     entries = _factor_entries(unknowns, dim, components)
-    stored = 1.5 * entries + 4 * boundary**2 if _schur_fits(boundary, entries) else 2.5 * entries
+    stored = 1.5 * entries + 4 * boundary**2 if _schur_fits(unknowns, boundary, dim, components) else 2.5 * entries
     return int(8 * (stored + 40 * components * unknowns))
 
 
@@ -93,9 +94,10 @@ def _factor_entries(unknowns: int, dim: int, components: int) -> float:
     return components * unknowns * (18 * nodes ** (1 / 3) if dim == 3 else 4.5 * np.log2(nodes + 2))
 
 
-def _schur_fits(boundary: int, entries: float) -> bool:
+def _schur_fits(unknowns: int, boundary: int, dim: int, components: int) -> bool:
     """Whether a dense Schur complement is cheaper to apply than the sparse factor, or small anyway."""
-    return boundary <= MOST_SCHUR_SOLVES or boundary**2 <= 4 * entries
+    slowness = 1.5 if dim == 3 else 4.0  # of an entry in the factor, against one in a dense matrix
+    return boundary <= MOST_SCHUR_SOLVES or boundary**2 <= slowness * _factor_entries(unknowns, dim, components)
 
 
 def _kind(coordinates: np.ndarray | None) -> tuple[int, int]:
@@ -105,13 +107,23 @@ def _kind(coordinates: np.ndarray | None) -> tuple[int, int]:
     return coordinates.shape[1], int(np.bincount(run_lengths(coordinates[:3000])).argmax())
 
 
-def _resolve(backend: str, matrix: sparse.csr_matrix, coordinates: np.ndarray | None) -> str:
+def _resolve(backend: str, matrix: sparse.csr_matrix, coordinates: np.ndarray | None, with_schur: bool) -> str:
+    """The built-in solver wins in 2D and wherever it gives the Schur complement, whatever else is installed."""
     require(backend)
     if backend != "auto":
         return backend
-    dim, components = _kind(coordinates)
-    too_large = dim == 3 and 8 * _factor_entries(matrix.shape[0], dim, components) > LARGEST_FACTOR
-    return "petsc" if too_large and find_spec("petsc4py") else "scipy"
+    size, (dim, components) = matrix.shape[0], _kind(coordinates)
+    if dim == 3 and 8 * _factor_entries(size, dim, components) > LARGEST_FACTOR and _installed("petsc"):
+        return "petsc"
+    return "cholmod" if dim == 3 and size >= CHOLMOD_UNKNOWNS and not with_schur and _installed("cholmod") else "scipy"
+
+
+def _installed(backend: str) -> bool:
+    try:
+        require(backend)
+    except InputError:
+        return False
+    return True
 
 
 def _canonical(matrix: sparse.csr_matrix) -> sparse.csr_matrix:

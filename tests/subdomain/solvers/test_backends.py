@@ -129,3 +129,14 @@ def test_the_default_loads_no_optional_package():
         "sys.exit(any(name in sys.modules for name in ('petsc4py', 'sksparse', 'mpi4py')))"
     )
     subprocess.run([sys.executable, "-c", script], check=True, timeout=60)
+
+
+@pytest.mark.cholmod
+def test_auto_takes_cholmod_only_for_a_solid_whose_schur_complement_is_not_stored(monkeypatch):
+    monkeypatch.setattr(choose, "CHOLMOD_UNKNOWNS", 0)
+    monkeypatch.setattr(choose, "MOST_SCHUR_SOLVES", 0)
+    names = []
+    for body in solid(cube(8)), conductor(square(30)):
+        for boundary in body.face(), np.arange(1, body.matrix.shape[0]):
+            names.append(choose.condense(*body.condense_arguments(boundary, "auto")).name)
+    assert names == ["scipy", "cholmod", "scipy", "scipy"]
