@@ -47,7 +47,7 @@ def pcpg(limit: float) -> list[Row]:
         for side in 4, 8:
             overrides = [*_square(side), "solver.rank=1", "solver.degree=1", *[CHECKERBOARD] * (contrast > 1)]
             run = run_case("tiles-8x8", cells=16, tolerance=0.1, overrides=overrides, limit=limit)
-            rows.append({"contrast": contrast, **_pick(run, "subdomains", "pcpg_iterations")})
+            rows.append({"contrast": contrast, **_pick(run, "subdomains", "status", "pcpg_iterations")})
     return rows
 
 
