@@ -1,4 +1,8 @@
-"""How many BLAS threads a process uses."""
+"""How many BLAS threads a process uses.
+
+One, whatever the cores: the matrices are mostly small, and NumPy's and SciPy's wheels each bring a pool of spinning
+threads, so more were measured to be slower. Cores are put to use by processes.
+"""
 
 import os
 from collections.abc import Iterator

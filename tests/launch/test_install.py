@@ -25,7 +25,7 @@ def test_the_first_example_runs_after_an_install(tmp_path, venv, source):
     def pip(*words):
         commands.run([venv / "bin/pip", "--quiet", *words], cwd=tmp_path, timeout=600)
 
-    url = f"git+{REPOSITORY.as_uri()}"
+    url = f"git+{REPOSITORY.as_uri()}".replace("://", "://localhost")  # older pips want a host after a name
     pip("uninstall", "--yes", "sepfeti")
     if source == "wheel":
         pip("wheel", "--no-deps", url)

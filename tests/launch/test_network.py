@@ -7,6 +7,7 @@ from contextlib import ExitStack
 import pytest
 from support import commands
 from support.runs import assert_same_statistics
+from support.slurm import until
 
 import sepfeti
 
@@ -32,6 +33,8 @@ def hosts():
             ip(f"-n {name} address add {address}/24 dev cable")
             ip(f"-n {name} link set cable up")
             ip(f"-n {name} link set lo up")
+        # The kernel reports the carrier up to a second late, and MPICH passes over a link without one.
+        until(lambda: all("state UP" in ip(f"-n {name} link show cable") for name in names), timeout=10)
         yield names
 
 
@@ -45,7 +48,7 @@ def test_a_run_across_two_hosts_over_tcp(plate, uninterrupted, hosts):
     remote_shell.chmod(0o755)
     placement = ["-hosts", f"{ADDRESSES[0]}:1,{ADDRESSES[1]}:2", "-iface", "cable", "-localhost", ADDRESSES[0]]
     launcher = [*commands.mpiexec(3), *placement, "-launcher", "ssh", "-launcher-exec", remote_shell]
-    commands.run(["ip", "netns", "exec", hosts[0], *launcher, commands.SEPFETI, "run", plate], env=TCP_ONLY)
+    commands.run(["ip", "netns", "exec", hosts[0], *launcher, commands.SEPFETI, "run", plate], env=TCP_ONLY, timeout=60)
 
     assert_same_statistics("plate.h5", uninterrupted)
     coordinator = sepfeti.load("plate.h5").profile["processes"][0]
