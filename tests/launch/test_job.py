@@ -68,11 +68,8 @@ def test_a_missing_library_is_explained(plate):
 
 
 @pytest.mark.system
-def test_the_other_mpi_s_launcher_is_refused(plate):
-    from sepfeti.launch.programs import mpi_library
-
-    other = "mpiexec.hydra" if "Open MPI" in mpi_library() else "mpiexec.openmpi"
-    errors = commands.run([other, "-n", 2, SEPFETI, "run", plate], status=2).stderr
+def test_open_mpi_s_launcher_is_refused_by_the_mpich_wheel(plate):
+    errors = commands.run(["mpiexec.openmpi", "-n", 2, SEPFETI, "run", plate], status=2).stderr
     assert errors.count("does not match the MPI library") == 1
     assert os.listdir() == ["plate.toml"]
 
