@@ -10,8 +10,11 @@ from sepfeti.interface.messages import Border, ErrorSums
 from sepfeti.interface.modes import InterfaceModes
 from sepfeti.interface.team import Team
 
-SHARE = 0.35  # of the tolerance; the errors add in quadrature, so this costs the rank loop 6 percent of its own
-KEEP = 0.5  # a direction is kept when its root mean square exceeds this fraction of the error allowed
+SHARE = 0.45  # of the tolerance; the errors add in quadrature, so this costs the rank loop a tenth of its own
+# Against converged bases, the true effect on the statistics was at most 0.7 of the first-order measure, whose
+# sampling noise is counted as error, and 0.25 of the relative energy error.
+FIRST_ORDER, SECOND_ORDER = 0.7, 0.25
+KEEP = 0.4  # a direction is kept when its root mean square exceeds this fraction of the error allowed
 ROUND_TOLERANCE = 3e-2  # for PCPG: a round needs the residuals' directions, not their digits
 MAX_SIZE = 600
 PATIENCE = 5
@@ -54,7 +57,7 @@ class Bases:
             if self.error > allowed and not self._exhausted:
                 # Far from the goal, leave the faint directions to later rounds, which see them more clearly.
                 level = keep * max(allowed, self.error / 30)
-                self._enrich(traces, level * min(scales.std, scales.mean) / np.sqrt(self._unknowns), level / 30)
+                self._enrich(traces, level * min(scales.std, scales.mean) / np.sqrt(self._unknowns), level / 12)
             yield
 
     def adopt(self, traces: np.ndarray) -> None:
@@ -79,8 +82,8 @@ class Bases:
         first, *rest = team.call("finish_round", each=gluing.split(traces[gluing.position]))
         sums: ErrorSums = sum(rest, first)
         self.scales = scales = Scales.of(sums, aim)
-        # The solve above sees the first-order effect of the error; its energy bounds the second-order one.
-        self.error = abs(sums.energy_error) / scales.energy + max(
+        # The solve above sees the first-order effect of the error; its energy stands for the second-order one.
+        self.error = SECOND_ORDER * abs(sums.energy_error) / scales.energy + FIRST_ORDER * max(
             np.sqrt(sums.std_error + sums.std_noise) / scales.std,
             np.sqrt(sums.mean_error + sums.mean_noise) / scales.mean,
         )

@@ -45,6 +45,8 @@ class Estimator:
         team, modes = self._regions.team, self._bases.modes
         team.call("start_comparison", sweeps.mean, sweeps.gram - np.outer(sweeps.mean, sweeps.mean))
         most = int(np.clip(2e7 / (BATCH * sum(self._bases.sizes)), 2, 64))
+        # Past this many batches, sweeps at a higher rank are the cheaper way to a clear verdict.
+        worthwhile = int(np.clip(sweeps.rank**2 / (8 * max(self._bases.sizes)), min(4, most), most))
         least = 2 if len(team) <= 16 else 1
         for number in range(most):
             key = (ESTIMATE, number)
@@ -58,10 +60,12 @@ class Estimator:
             team.call("comparison.add", weights, sweeps.unit() @ products, each=modes.split(control))
             estimate = self._summarise(team.call("comparison.sums"), aim)
             passed = estimate.error <= aim and number + 1 >= least
-            # Sampling on is pointless if even all the batches allowed would leave the estimate above the aim.
+            # Sampling on is pointless if even all those batches would leave the estimate above the aim.
             signal = np.sqrt(max(estimate.measured**2 - estimate.noise**2, 0))
-            hopeless = signal - estimate.noise / 2 + MARGIN * estimate.noise * np.sqrt((number + 1) / most) > 0.9 * aim
-            if passed or (hopeless and estimate.noise < estimate.measured / 4):
+            hopeless = (
+                signal - estimate.noise / 2 + MARGIN * estimate.noise * np.sqrt((number + 1) / worthwhile) > 0.9 * aim
+            )
+            if passed or ((hopeless or number + 1 >= worthwhile) and estimate.noise < max(estimate.measured, aim) / 4):
                 break
         return estimate
 

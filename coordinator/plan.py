@@ -13,6 +13,7 @@ FIRST_AIM, LAST_AIM = 1e-4, 1e-9  # tighter tolerances are approached in stages,
 SETTLED, SETTLED_AT_LAST_RANK = 0.04, 0.008  # a sweep's gain, as a fraction of the energy still in error
 MIN_SWEEPS, MAX_SWEEPS = 3, 30
 SAFETY = 0.8
+SPARE_TERMS = 6  # in the first guess; at a low rank they cost less than a second estimate
 PATIENCE = 3
 
 
@@ -46,7 +47,7 @@ class Plan:
         if rank == 1 and math.isfinite(scales.energy):
             # A nearly linear response needs one term for each input that matters, and no more.
             nonlinear = 1 + (scales.std / scales.mean) ** 2 / self.aim
-            rank = 1 + max(4, round(regions.linear_terms * min(0.7 * (1e-2 / self.aim) ** 0.55, nonlinear, 3.5)))
+            rank = SPARE_TERMS + (round(regions.linear_terms * min(0.7 * (1e-2 / self.aim) ** 0.61, nonlinear, 3.5)))
         self.rank = min(rank, settings.rank or settings.max_rank)
         self.target, self.need = 1.5 * self.aim * scales.energy, [1.0] * len(regions)
 

@@ -63,7 +63,7 @@ class Enrichment:
         variance = np.einsum("ij,ij,j->i", fields, fields, weights)
         covariance = np.einsum("ij,ij,j->i", fields, errors, weights)
         noise = float(np.einsum("ij,ij->j", errors, errors) @ weights**2 + unseen @ weights)
-        interface_energy = np.einsum("ij,ij->j", traces, self.condensed) / self._scale
+        interface_energy = np.einsum("ij,ij->j", traces, self.condensed)
         self.energy = float(self._fluctuation + self._clamped_energy @ weights)
         sums = ErrorSums(
             mean=float(mean @ mean),
