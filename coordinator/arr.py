@@ -47,7 +47,7 @@ class Arr:
         self._estimator = Estimator(regions, self.bases, sampler)
 
     def run(self) -> Iterator[Event]:
-        """Solve. After each event but "closed" the workers and this object are in a state that a checkpoint can keep."""
+        """Solve. After each event but "closed", a checkpoint can keep the workers' state and this object's."""
         settings, plan, bases, sweeps = self._settings, self.plan, self.bases, self.sweeps
         if not bases.version:
             bases.start(self._borders, settings.pcpg_tolerance)

@@ -8,14 +8,17 @@ from typing import Any
 
 import numpy as np
 
-LONGEST_NAP = 0.004  # seconds
+POLLS = 16  # between naps: MPI moves a collective on by only one small step in each
+SPIN = 0.02  # seconds that a process with a core to itself polls before it starts to sleep
+SHORTEST_NAP, LONGEST_NAP = 3e-5, 2e-3  # seconds, for each process that shares a core
 
 
 def pack(message: Any) -> np.ndarray:
     """A message as 8-byte words: a table of lengths, its structure, then each array's own bytes."""
     arrays: list[pickle.PickleBuffer] = []
     structure = pickle.dumps(message, protocol=5, buffer_callback=arrays.append)
-    parts = [np.frombuffer(part, dtype=np.uint8) for part in (structure, *(array.raw() for array in arrays))]
+    views = [memoryview(structure), *(array.raw() for array in arrays)]
+    parts = [np.frombuffer(view, dtype=np.uint8) for view in views]
     lengths = [len(part) for part in parts]
     starts = _starts(lengths)
     words = np.zeros(starts[-1] // 8, dtype=np.int64)
@@ -50,15 +53,14 @@ class Processes:
         self.count: int = 1 if comm is None else comm.Get_size()
         self.bytes_sent = self.bytes_received = 0
         self.on_this_node = 1
-        self._patience = 0.0
+        self._crowding = 4.0  # processes for each core; until it is known, assume that they share
         if self.count > 1:
             host = os.uname().nodename
             cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
             everyone = self.broadcast(self.gather((host, cores)))
             neighbours = [allowed for name, allowed in everyone if name == host]
             self.on_this_node = len(neighbours)
-            # Spinning answers fastest, but only while it takes the core from nobody.
-            self._patience = 0.02 if len(neighbours) <= len(set().union(*neighbours)) else 0.0
+            self._crowding = max(len(neighbours) / len(set().union(*neighbours)), 1)
 
     def scatter(self, messages: Sequence[Any] | None) -> Any:
         """Give each process its entry of `messages`, which only process 0 needs to have."""
@@ -117,14 +119,14 @@ class Processes:
         raise SystemExit(status)
 
     def _wait(self, request: Any) -> None:
-        """Wait without hogging a core: naps grow with the time waited, so they add a tenth to it at most."""
-        start = time.perf_counter()
-        while not request.Test():
+        """Wait without hogging a core. Naps grow with the time waited, so that they add little to it."""
+        start, crowding = time.perf_counter(), self._crowding
+        if self.index == 0:
+            crowding = min(crowding, 2)  # everyone waits for process 0, so it must not oversleep
+        while not any(request.Test() for _ in range(POLLS)):
             waited = time.perf_counter() - start
-            if waited > self._patience + 2e-4:
-                time.sleep(min(waited / 10, LONGEST_NAP))
-            elif not self._patience:
-                os.sched_yield()
+            if crowding > 1 or waited > SPIN:
+                time.sleep(min(max(waited / 10, SHORTEST_NAP * crowding), LONGEST_NAP * crowding))
 
 
 class Failures:

@@ -25,7 +25,7 @@ def glue(case: Case, borders: Sequence[Border], regions: Sequence[int]) -> Gluin
     if names:
         listed = ", ".join(names[:NAMES_SHOWN]) + (f" and {len(names) - NAMES_SHOWN} more" * (len(names) > NAMES_SHOWN))
         raise InputError(
-            f"the body is not supported: nothing stops a rigid motion of region{'s' * (len(names) > 1)} {listed}, or of "
-            "a piece there; prescribe values that hold it, and check that touching parts share their nodes"
+            f"the body is not supported: nothing stops a rigid motion of region{'s' * (len(names) > 1)} {listed}, "
+            "or of a piece there; prescribe values that hold it, and check that touching parts share their nodes"
         )
     return gluing

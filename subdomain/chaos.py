@@ -5,6 +5,7 @@ multi-index they hold every smaller one.
 """
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
@@ -32,6 +33,7 @@ def margin(indices: np.ndarray) -> np.ndarray:
     return candidates[(parents == np.count_nonzero(candidates, axis=1)) & (find(own, raised[first]) < 0)]
 
 
+@cache
 def key_steps(inputs: int) -> np.ndarray:
     """What one more degree in each input adds to a key."""
     return np.random.default_rng(0).integers(-(2**63), 2**63, inputs, dtype=np.int64)

@@ -34,6 +34,9 @@ class Factors:
     When `anchored`, the first factor stays constant. The parts of a region share one `Factors`, on the first part.
     """
 
+    coefficients: np.ndarray
+    _weighted: np.ndarray  # E_j Phi, (J, P, r)
+
     def __init__(self, model: RegionModel, indices: np.ndarray, coefficients: np.ndarray, anchored: bool) -> None:
         self._model, self._anchored = model, anchored
         self._use(indices, coefficients)
@@ -116,7 +119,7 @@ class Factors:
         """Add the `chosen` part of the margin. Returns the basis's size and degree."""
         if chosen.any():
             indices = np.vstack([self.indices, chaos.margin(self.indices)[chosen]])
-            self._use(indices, np.pad(self.coefficients, [(0, np.count_nonzero(chosen)), (0, 0)]))
+            self._use(indices, np.pad(self.coefficients, [(0, len(indices) - len(self.indices)), (0, 0)]))
         return self.extent()
 
     def extent(self) -> tuple[int, int]:
@@ -146,7 +149,7 @@ class Factors:
 
     def _set(self, coefficients: np.ndarray) -> None:
         self.coefficients = np.ascontiguousarray(coefficients)
-        self._weighted = self._galerkin(self.coefficients)  # E_j Phi
+        self._weighted = self._galerkin(self.coefficients)
 
     def _load_coefficients(self, indices: np.ndarray) -> np.ndarray:
         return np.vstack([np.eye(1, len(indices)), chaos_coefficients(self._model.load_terms, indices)])

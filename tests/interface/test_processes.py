@@ -82,10 +82,11 @@ Team.call = counted
 rows = []
 for length, height, rank in [(2, 2, 6), (8, 2, 6), (2, 4, 6), (2, 2, 12)]:
     field = {"kind": "affine", "distribution": "uniform", "mean": 1, "modes": ["0.3", "0.2 * sin(3 * y)"]}
+    box = [[0, 0], [length, height]]
     case = sepfeti.make_case({
         "mesh": {"cells_per_unit": 6},
         "physics": {"kind": "diffusion"},
-        "region": [{"name": "a", "box": [[0, 0], [length, height]], "tiles": [2, 1], "source": 1, "coefficient": field}],
+        "region": [{"name": "a", "box": box, "tiles": [2, 1], "source": 1, "coefficient": field}],
         "boundary": [{"where": "x == 0", "value": 0}],
         "solver": {"rank": rank, "degree": 3, "local_operator": "block"},
     })

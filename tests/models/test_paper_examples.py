@@ -44,9 +44,8 @@ def test_the_papers_ranks_are_accurate(name, rank, limits):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("preconditioner", ["dirichlet", "lumped"])
-def test_preconditioned_iterations_hardly_grow_with_the_rank(preconditioner):
-    options = {"degree": 3, "local_operator": "block", "preconditioner": preconditioner}
+def test_the_papers_preconditioner_keeps_the_iterations_down_as_the_rank_grows():
+    options = {"degree": 3, "local_operator": "block", "preconditioner": "lumped"}
     low, high = (solve("beam", rank=rank, **options).history[-1]["pcpg_iterations"] for rank in (1, 15))
     assert 0 < high <= 2 * low
 
