@@ -20,7 +20,6 @@ from sepfeti.interface.modes import InterfaceModes
 from sepfeti.problem.settings import Settings
 
 Event = tuple[str, dict[str, Any]]
-POLYNOMIAL_SHARE = 0.1  # of the energy error allowed; polynomials cost less than terms
 SECOND_WAVE = 3  # the sweep at which the rest of a rank's new terms join
 
 
@@ -61,7 +60,12 @@ class Arr:
                 sweeps.deterministic_update(self._closing(scales))
             if math.isfinite(plan.target):  # otherwise nothing is random
                 yield from self._sweep_until_settled(scales)
-            sweeps.deterministic_update(self._closing(scales))
+            if settings.local_operator == "block":
+                sweeps.block_update(closing=False)
+                sweeps.stochastic_update()
+                sweeps.block_update(closing=True)
+            else:
+                sweeps.deterministic_update(self._closing(scales))
             yield "closed", {}
             estimate = self._estimator(sweeps, plan.aim)
             residual = math.nan if settings.residual_tolerance is None else self._estimator.residual(sweeps)
@@ -84,8 +88,8 @@ class Arr:
             elif plan.sweeps == SECOND_WAVE:
                 growth.add_terms(plan.rank, np.array(plan.need))
             sweeps.deterministic_update(relaxed=plan.sweeps not in (0, SECOND_WAVE))
-            if (adapting and plan.sweeps % 2) or (adaptive and plan.sweeps == SECOND_WAVE + 2):
-                allowed = POLYNOMIAL_SHARE * plan.target
+            if (adapting and (plan.sweeps % 2 or plan.sweeps > 5)) or (adaptive and plan.sweeps == SECOND_WAVE + 2):
+                allowed = plan.polynomial_share * plan.target
                 adapting = growth.add_polynomials(allowed) > allowed and plan.sweeps < 20
             sweeps.stochastic_update()
             settled = plan.settled(self._settings, min(before - sweeps.energy, scales.energy))

@@ -16,6 +16,7 @@ class Step:
 
     gain: np.ndarray  # in energy
     size: np.ndarray  # the step's squared Euclidean norm over the nodes, if measured
+    length: np.ndarray  # 1 if the preconditioner were exact
     outlook: np.ndarray  # about what the next step would gain
 
 
@@ -47,4 +48,4 @@ def descend(
         step, previous = ratio(energy, curvature), energy
         amplitudes, energy = precondition(team.call("descent.advance", step))
         energy = np.where(energy > floor, energy, 0)  # what is left below this is rounding
-        yield Step(step * previous / 2, step**2 * size, energy / 2)
+        yield Step(step * previous / 2, step**2 * size, step, energy / 2)

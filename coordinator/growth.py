@@ -9,7 +9,6 @@ from sepfeti.coordinator.sampling import TERMS
 from sepfeti.coordinator.sweeps import Sweeps
 
 MAX_POLYNOMIALS = 6000  # in one region
-MAX_DEGREE = 24
 SPREAD = 1.0  # of the product of the other regions' factors; with less, interactions are found too slowly
 
 
@@ -42,9 +41,10 @@ class Growth:
         marks = (np.arange(count) + rng.random()) / count * chances.sum()
         chosen = random[np.searchsorted(np.cumsum(chances)[:-1], marks)]
         spread = SPREAD / np.sqrt(len(random))
-        each = [([*seed, g], chosen == g, spread) for g in range(len(self._regions))]
-        self._regions.team.call("spatial.add_terms", count)
-        self._sweeps.use(self._regions.call("factors.add_terms", each=each))
+        # Low degrees matter most, but once the terms nearly fill the chaos bases only the high ones are left.
+        decay = 0.3 + 0.7 * (math.log(self._sweeps.rank + count) / math.log(self.capacity)) ** 2
+        each = [([*seed, g], chosen == g, spread, decay) for g in range(len(self._regions))]
+        self._sweeps.admit(self._regions.call("factors.add_terms", each=each))
 
     def add_polynomials(self, allowed: float) -> float:
         """Add polynomials, best first, until those left would gain no more energy than `allowed`.
@@ -57,8 +57,8 @@ class Growth:
         if left == len(ordered):
             return 0.0
         chosen = []
-        for own, (size, degree) in zip(gains, self._extents):
-            room = (MAX_POLYNOMIALS - size) * (degree < MAX_DEGREE)
+        for own, (size, _) in zip(gains, self._extents):
+            room = MAX_POLYNOMIALS - size
             # The slack takes polynomials that symmetry makes equal all together, whatever the rounding.
             chosen.append((own >= 0.99 * ordered[left]) & (np.argsort(np.argsort(-own)) < room))
         self._extents = self._regions.call("factors.add_polynomials", each=[(mask,) for mask in chosen])

@@ -34,6 +34,7 @@ class Plan:
     left: float = 0.0  # the energy error at the last estimate, less what has been gained since
     sweeps: int = 0  # at this rank
     need: list[float] = field(default_factory=list)  # the energy error by region
+    polynomial_share: float = 0.1  # of the target that missing polynomials may take; they cost less than terms
     best_error: float = math.inf
     best_energy_error: float = math.inf
     stalled: int = 0
@@ -75,6 +76,9 @@ class Plan:
         figures = f"the {name} {error:.2e} is {'within' if met else 'above'} the tolerance {tolerance:g}"
         improved = error < 0.8 * self.best_error or estimate.energy_error < 0.6 * self.best_energy_error
         self.stalled = 0 if improved else self.stalled + 1
+        if error > 0.5 * self.best_error and error > 2 * tolerance:
+            # More terms did little. Where the coefficient comes near zero, polynomials gain far more than they promise.
+            self.polynomial_share /= 30
         if improved:
             self.best_error = min(error, self.best_error)
             self.best_energy_error = min(estimate.energy_error, self.best_energy_error)

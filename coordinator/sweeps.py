@@ -1,5 +1,6 @@
 """The two updates of the alternating Rayleigh-Ritz algorithm."""
 
+import functools
 from itertools import islice
 
 import numpy as np
@@ -12,11 +13,13 @@ from sepfeti.coordinator.feti import Feti
 from sepfeti.coordinator.pcpg import as_one
 from sepfeti.coordinator.regions import Regions
 from sepfeti.interface.messages import Energies, Moments
+from sepfeti.interface.stopping import enough
 from sepfeti.problem.settings import Settings
 
-DEPENDENT = 1e-9  # a term whose stochastic part is this near the others' span, in mean square, is merged into them
-ENOUGH = 0.15  # within a sweep, conjugate gradients stop when the next step would add less than this to the gain
-MAX_STEPS, MAX_CLOSING_STEPS, MAX_TRIALS = 50, 300, 8
+DEPENDENT = 1e-11  # a term whose stochastic part is this near the others' span, in mean square, is merged into them
+FRESH = 1e-4  # the same for a new term, which is dropped: it would need huge spatial factors that cancel
+MAX_STEPS, MAX_CLOSING_STEPS, MAX_TRIALS = 50, 300, 6
+SHORTEST_STEP, FIRST_DAMPING = 0.3, 1e-6
 RELAXATION = 1.5  # going past each minimum speeds the alternation up, and below 2 it still lowers the energy
 
 
@@ -27,7 +30,7 @@ class Sweeps:
         self._regions, self._team, self._feti, self._bases = regions, regions.team, feti, bases
         self._settings = settings
         self.energy, self._rounding = np.inf, 0.0
-        self._step = 1.0
+        self._step, self._damping = 1.0, 0.0
         self.use(regions.call("factors.moments"))
 
     @property
@@ -57,24 +60,61 @@ class Sweeps:
         else:
             self._inverse = linalg.cho_solve(factor, np.eye(len(kept)))
 
+    def admit(self, moments: list[Moments]) -> None:
+        """Take on the terms that have just been appended to the factors, as far as they add anything."""
+        old = self.rank
+        gram = functools.reduce(np.multiply, [m.gram[:, old:] for m in moments])
+        beyond = gram[old:] - gram[:old].T @ self._inverse @ gram[:old]
+        _, order, independent, _ = linalg.lapack.dpstrf(beyond, tol=FRESH, lower=True)
+        fresh = np.sort(order[:independent] - 1) if beyond.diagonal().max() > FRESH else order[:0]
+        if len(fresh) < len(beyond):
+            moments = self._regions.call("factors.keep_terms", np.concatenate([np.arange(old), old + fresh]))
+        self._team.call("spatial.add_terms", len(fresh))
+        self.use(moments)
+
     def deterministic_update(self, closing: tuple[float, float] | None = None, relaxed: bool = False) -> None:
-        """Update the spatial factors with the stochastic ones frozen.
+        """Update the spatial factors with the stochastic ones frozen, in the local bases.
 
         Within a sweep a few steps do. A `closing` update goes on until a step's energy and squared size fall below
         the two numbers given.
         """
         weights = self._regions.weights(self._others)
-        if self._settings.local_operator == "block":
-            self._solve_on_mesh(weights, closing is not None)
-        else:
-            self._descend(weights, closing, RELAXATION if relaxed else 1.0)
-        self._energies = self._regions.energies()
-        self.energy, self._rounding = products.energy(self._moments, self._energies)
+        reports = self._team.call("start_spatial", self.gram, self._inverse, each=weights)
+        steps = descend(self._team, self._bases.modes, reports, self._inverse, measured=closing is not None)
+        gain, lengths = 0.0, [1.0]
+        for step in islice(steps, MAX_STEPS if closing is None else MAX_CLOSING_STEPS):
+            gain += step.gain[0]
+            lengths.append(step.length[0])
+            if closing is None and step.outlook[0] <= enough(lengths) * gain:
+                break
+            if closing is not None and step.outlook[0] <= closing[0] and step.size[0] <= closing[1]:
+                break
+        self._team.call("finish_spatial", RELAXATION if relaxed else 1.0)
+        self._measure_energy()
+
+    def block_update(self, closing: bool) -> None:
+        """The same update as the paper does it: exactly, on the mesh, by PCPG on the interface problem of Khat.
+
+        A `closing` one moves the result into the local bases, which grow to hold it.
+        """
+        loads, gluing = self._team.call("start_block", each=self._regions.weights(self._others)), self._feti.gluing
+        traces = self._feti.solve("block", loads, self._settings.pcpg_tolerance, as_one)
+        self._team.call("finish_block", each=gluing.split(traces[gluing.position]))
+        if closing:
+            self._bases.adopt(traces)
+        self._measure_energy()
 
     def stochastic_update(self) -> None:
         """Update all regions' factors at once, each as if the others stood still, by a step that lowers the energy."""
-        alone = sum(self._regions.call("factors.propose", each=self.couplings()))
-        step = self._line_search(alone)
+        couplings = self.couplings()
+        for _ in range(MAX_TRIALS):
+            step = self._line_search(sum(self._regions.call("factors.propose", self._damping, each=couplings)))
+            if step:
+                break
+            # With terms to spare, a region can make huge changes that cancel, until the others move as well.
+            self._step, self._damping = 1.0, max(100 * self._damping, FIRST_DAMPING)
+        if step >= 1:
+            self._damping /= 4
         moments, norms = zip(*self._regions.call("factors.accept", step))
         self._team.call("spatial.scale", np.prod(norms, axis=0))
         self.use(list(moments))
@@ -94,37 +134,26 @@ class Sweeps:
         self._team.call("set_forces", each=gluing.split(forces - gluing.distribute(forces)))
 
     def _line_search(self, alone: float) -> float:
-        """A step that lowers the energy. Its slope at zero is known, so one trial gives a parabola."""
-        if alone <= 10 * self._rounding:
-            return min(self._step, 1.0)  # too small for the energy to show, and so for the regions to interfere
-        step = self._step
-        for _ in range(MAX_TRIALS):
+        """A step that lowers the energy, or zero if it would be too short.
+
+        The energy's slope at zero is known, so one trial gives a parabola.
+        """
+        faint = alone <= 10 * self._rounding  # too small for the energy to show, as with a tiny variance
+        step = 1.0 if faint else self._step
+        while step >= SHORTEST_STEP:
             moments, energies = zip(*self._regions.call("factors.trial", step))
             energy, _ = products.energy(moments, energies)
+            if faint:
+                return step if energy <= self.energy + 10 * self._rounding else 0.0
             curvature = (energy - self.energy + 2 * alone * step) / step**2
             best = alone / curvature if curvature > alone / 2 else 2.0 if np.isfinite(energy) else 0.0
             if energy < self.energy and step < 1.7 * best:
-                self._step = float(np.clip(RELAXATION * best, step / 2, min(2 * step, RELAXATION)))
+                self._step = float(np.clip(RELAXATION * best, max(step / 2, SHORTEST_STEP), min(2 * step, RELAXATION)))
                 self.energy = energy
                 return step
-            step = max(best, step / 3)
+            step = min(max(best, step / 3), 0.7 * step)
         return 0.0
 
-    def _descend(self, weights: list[tuple], closing: tuple[float, float] | None, relaxation: float) -> None:
-        reports = self._team.call("start_spatial", self.gram, self._inverse, each=weights)
-        steps = descend(self._team, self._bases.modes, reports, self._inverse, measured=closing is not None)
-        gain = 0.0
-        for step in islice(steps, MAX_STEPS if closing is None else MAX_CLOSING_STEPS):
-            gain += step.gain[0]
-            if closing is None and step.outlook[0] <= ENOUGH * gain:
-                break
-            if closing is not None and step.outlook[0] <= closing[0] and step.size[0] <= closing[1]:
-                break
-        self._team.call("finish_spatial", relaxation)
-
-    def _solve_on_mesh(self, weights: list[tuple], closing: bool) -> None:
-        loads, gluing = self._team.call("start_block", each=weights), self._feti.gluing
-        traces = self._feti.solve("block", loads, self._settings.pcpg_tolerance, as_one)
-        self._team.call("finish_block", each=gluing.split(traces[gluing.position]))
-        if closing:
-            self._bases.adopt(traces)
+    def _measure_energy(self) -> None:
+        self._energies = self._regions.energies()
+        self.energy, self._rounding = products.energy(self._moments, self._energies)

@@ -6,13 +6,14 @@ import numpy as np
 from scipy.linalg import lapack
 
 from sepfeti.interface.messages import Blocks, Energies, Moments, Products
+from sepfeti.interface.stopping import enough
 from sepfeti.subdomain import chaos
 from sepfeti.subdomain.fields import RegionModel
 from sepfeti.subdomain.galerkin import GalerkinMatrices, chaos_coefficients
 
 MAX_STEPS = 100  # two usually do, but a lognormal with a wide spread needs dozens
-ENOUGH = 0.15  # conjugate gradients stop at a step that adds less than this to the gain
 DAMPING = 1e-9
+MAX_DEGREE = {"normal": 24, "uniform": 80}  # Hermite polynomials of higher degree reach too far into the tails
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,8 @@ class _System:
     mean: np.ndarray  # (r, r)
     fluctuations: np.ndarray  # (J, r, r)
     load: np.ndarray  # (1 + L, r), to be multiplied by the loads' chaos coefficients
-    inverse: np.ndarray  # of `mean`, zero for a term that is held
+    charge: np.ndarray  # (r,) for changing each factor
+    inverse: np.ndarray  # of `mean` and the charge, zero for a term that is held
 
     def apply(self, coefficients: np.ndarray, weighted: np.ndarray) -> np.ndarray:
         return coefficients @ self.mean + np.matmul(weighted, self.fluctuations).sum(axis=0)
@@ -57,15 +59,17 @@ class Factors:
         self._blocks: Blocks | None = blocks
         return _energies(blocks, self.products())
 
-    def propose(self, others: Moments, coupling: Energies) -> float:
+    def propose(self, damping: float, others: Moments, coupling: Energies) -> float:
         """Solve for the change of the factors with all else frozen. Returns what it alone would gain in energy.
 
-        `others` holds H_g and `coupling` D_g, each with its counterpart for the loads.
+        `others` holds H_g and `coupling` D_g, each with its counterpart for the loads. A change of a factor is charged
+        `damping` times its term's own energy.
         """
-        system = self._system(others, coupling)
+        system = self._system(others, coupling, damping)
         residual = self._loads.T @ system.load - system.apply(self.coefficients, self._weighted)
         self._change, self._weighted_change = np.zeros_like(self.coefficients), np.zeros_like(self._weighted)
         direction, previous, gain = np.zeros_like(residual), np.inf, 0.0
+        lengths = [1.0]
         # Every region could rescale a term, and together they would overshoot N times. The spatial factors can do it
         # as well, so each change is kept orthogonal to its own factor.
         rescaling = _damped_inverse(system.inverse * (self.coefficients.T @ self.coefficients))
@@ -75,15 +79,16 @@ class Factors:
             residual -= reaction
             correction -= reaction @ system.inverse
             energy = np.vdot(correction, residual)
-            if energy <= 2 * ENOUGH * gain:
+            if energy <= 2 * enough(lengths) * gain:
                 break
             direction = correction + energy / previous * direction
             weighted = self._galerkin(direction)
-            response = system.apply(direction, weighted)
+            response = system.apply(direction, weighted) + direction * system.charge
             curvature = np.vdot(direction, response)
             if curvature <= 0:
                 break
             step = energy / curvature
+            lengths.append(float(step))
             self._change += step * direction
             self._weighted_change += step * weighted
             residual -= step * response
@@ -113,7 +118,8 @@ class Factors:
         padded = np.pad(self.coefficients, [(0, len(indices) - size), (0, 0)])
         weighted = GalerkinMatrices(self._model.stiffness_terms, indices)(padded)[:, size:]
         residual = self._load_coefficients(indices)[:, size:].T @ system.load - system.apply(padded[size:], weighted)
-        return np.einsum("ij,ij->i", residual @ system.inverse, residual) / 2
+        allowed = indices[size:] @ [1 / MAX_DEGREE[family] for family in self._model.families] < 1 + 1e-9
+        return np.einsum("ij,ij->i", residual @ system.inverse, residual) / 2 * allowed
 
     def add_polynomials(self, chosen: np.ndarray) -> tuple[int, int]:
         """Add the `chosen` part of the margin. Returns the basis's size and degree."""
@@ -126,10 +132,13 @@ class Factors:
         """The chaos basis's size and highest degree."""
         return len(self.indices), int(self.indices.sum(axis=1).max())
 
-    def add_terms(self, seed: list[int], lively: np.ndarray, spread: float) -> Moments:
-        """Append factors: random with zero mean where `lively`, and constant within `spread` elsewhere."""
+    def add_terms(self, seed: list[int], lively: np.ndarray, spread: float, decay: float) -> Moments:
+        """Append factors: random with zero mean where `lively`, and constant within `spread` elsewhere.
+
+        Their coefficients shrink by `decay` with each degree.
+        """
         rng = np.random.default_rng(seed)
-        new = rng.standard_normal((len(self.indices), len(lively))) * 0.3 ** self.indices.sum(axis=1)[:, None]
+        new = rng.standard_normal((len(self.indices), len(lively))) * decay ** self.indices.sum(axis=1)[:, None]
         new[0] = 0
         if len(new) > 1:
             new *= np.where(lively, 1, spread) / np.linalg.norm(new, axis=0)
@@ -161,16 +170,16 @@ class Factors:
         np.matmul(coefficients.T, weighted, out=stiffness[1:])
         return Products(stiffness, self._loads @ coefficients)
 
-    def _system(self, others: Moments, coupling: Energies) -> _System:
+    def _system(self, others: Moments, coupling: Energies, damping: float = 0.0) -> _System:
         assert self._blocks is not None
         stiffness, load = self._blocks.stiffness * others.gram, self._blocks.load * others.mean
         mean = stiffness[0] + coupling.stiffness
         load[0] += coupling.work
-        inverse = np.zeros_like(mean)
+        charge, inverse = damping * np.abs(mean.diagonal()), np.zeros_like(mean)
         if len(self.indices) > 1:
             free = slice(int(self._anchored), None)
-            inverse[free, free] = _damped_inverse(mean[free, free])
-        return _System(mean, stiffness[1:], load, inverse)
+            inverse[free, free] = _damped_inverse((mean + np.diag(charge))[free, free])
+        return _System(mean, stiffness[1:], load, charge, inverse)
 
 
 def _energies(blocks: Blocks, products: Products) -> Energies:

@@ -80,29 +80,14 @@ def run_study(example: Example) -> Study:
 
 
 def block_iterations(example: Example, solution: Solution) -> dict[str, int]:
-    """The solver's own count for one "block" update at the solution's factors, with each preconditioner.
-
-    A whole run with that operator repeats this solve in every sweep, so the run is resumed and stopped after one.
-    """
+    """The solver's own count for the closing "block" update of a run resumed from the solution."""
     counts = {}
     with tempfile.TemporaryDirectory() as folder:
         solution.save(start := Path(folder) / "start.h5")
         for name in PRECONDITIONERS:
             case = example.case(solution.rank, 'solver.local_operator="block"', f'solver.preconditioner="{name}"')
-            counts[name] = _one_sweep(case, start)
+            counts[name] = driver.run(case, Processes(None), resume=start).profile["pcpg_iterations"][-1]
     return counts
-
-
-def _one_sweep(case: Case, start: Path) -> int:
-    events: set[str] = set()
-    record = driver.run(
-        case,
-        Processes(None),
-        resume=start,
-        report=lambda event, _: events.add(event),
-        control=lambda: "stop" if events & {"sweep", "rank"} else "go",
-    )
-    return record.profile["pcpg_iterations"][-1]
 
 
 def _direct_probe(example: Example, xi: np.ndarray) -> np.ndarray:

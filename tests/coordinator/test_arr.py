@@ -93,3 +93,33 @@ def test_a_body_that_can_still_slide_is_refused():
     }
     with pytest.raises(sepfeti.InputError, match="slab"):
         sepfeti.solve(sepfeti.make_case(table))
+
+
+@pytest.mark.parametrize(
+    ("coefficient", "mean", "square"),
+    [
+        ({"kind": "lognormal", "log_mean": 0, "log_std": 1.2}, np.exp(0.72), np.exp(2.88)),
+        ({"kind": "affine", "mean": 1, "scale": 0.97}, np.arctanh(0.97) / 0.97, 1 / (1 - 0.97**2)),
+    ],
+)
+def test_coefficients_that_come_near_zero(coefficient, mean, square):
+    """Two segments in series, whose compliances have the given `mean` and mean `square`."""
+    table = {
+        "mesh": {"cells_per_unit": 2},
+        "physics": {"kind": "diffusion"},
+        "region": [{"name": "bar", "box": [[0, 0], [2, 1]], "tiles": [2, 1], "coefficient": coefficient}],
+        "boundary": [{"where": "x == 0", "value": 0}, {"where": "x == 2", "flux": 1}],
+    }
+    solution = sepfeti.solve(sepfeti.make_case(table))
+    x = solution.points[:, 0]
+    lengths = np.hypot(np.minimum(x, 1), np.maximum(x - 1, 0))
+    assert solution.converged
+    assert strip.relative(solution.mean(), mean * x) < 1e-3
+    assert strip.relative(solution.std(), np.sqrt(square - mean**2) * lengths) < 1e-3
+    assert np.all(np.diff([row["energy"] for row in solution.history]) < 0)
+
+
+def test_a_floating_subdomain_is_in_equilibrium_in_every_sample():
+    solution = sepfeti.solve(strip.case(cells=8))
+    terms = solution.factors(solution.sample_inputs(20)).prod(axis=1)
+    assert solution.subdomains[3].forces.sum(axis=0) @ terms.T == pytest.approx(-1, abs=1e-3)

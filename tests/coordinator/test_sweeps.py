@@ -64,7 +64,7 @@ def test_the_energy_never_rises(monkeypatch, operator, value, parts):
 
         return run
 
-    for name in ("deterministic_update", "stochastic_update"):
+    for name in ("deterministic_update", "block_update", "stochastic_update"):
         monkeypatch.setattr(Sweeps, name, recorded(getattr(Sweeps, name)))
     sepfeti.solve(strip.case(value=value, parts=parts, local_operator=operator, tolerance=3e-4))
     assert len(energies) > 6

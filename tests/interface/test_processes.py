@@ -109,7 +109,7 @@ def test_traffic_follows_the_interface_and_the_rank_and_not_the_interior():
     assert taller[stochastic] == base[stochastic]
     assert higher[stochastic] - base[stochastic] == 2 * 2 * 8 * (12 * 13 - 6 * 7)
     # In the local bases a subdomain's interface modes take the place of its interface rows.
-    assert max(longer["descent.turn"], longer["descent.advance"]) < 2 * 8 * (13 + 3) * 512 + 20_000
+    assert 0 < longer["start_spatial"] < base["start_spatial"] + 2 * 8 * 13 * 6
 
 
 FAILURE = """
