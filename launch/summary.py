@@ -25,7 +25,7 @@ def summary(run: "RunRecord", places: Places, stop_reason: str, seconds: float) 
     """The lines to print, each as soon as it is known."""
     rank = f" at rank {run.history[-1]['rank']:.0f}" if run.history else ""
     estimate = f"error estimate {run.error_estimate:.1e}" if math.isfinite(run.error_estimate) else "no estimate yet"
-    figures = f"{estimate}, tolerance {run.case.solver.tolerance:g}, {seconds:.1f} s"
+    figures = f"{estimate}, {_criterion(run)}, {seconds:.1f} s"
     if run.status == "checkpoint":
         yield f"Stopped by {stop_reason}{rank}: {figures}."
         yield f"The same command with --resume carries on from {places.checkpoint}"
@@ -37,6 +37,15 @@ def summary(run: "RunRecord", places: Places, stop_reason: str, seconds: float) 
     if run.case.quantities:
         yield from _quantities(run, places.result)
     yield f"Wrote {places.result}. Next: sepfeti report {shlex.quote(str(places.result))}"
+
+
+def _criterion(run: "RunRecord") -> str:
+    """What the verdict was judged by."""
+    solver = run.case.solver
+    if solver.residual_tolerance is None:
+        return f"tolerance {solver.tolerance:g}"
+    residual = f"residual {run.history[-1]['residual']:.1e}, " if run.history else ""
+    return f"{residual}residual tolerance {solver.residual_tolerance:g}"
 
 
 def _quantities(run: "RunRecord", result: Path) -> Iterator[str]:
