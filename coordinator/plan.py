@@ -13,6 +13,7 @@ FIRST_AIM, LAST_AIM = 1e-4, 1e-9  # tighter tolerances are approached in stages,
 SETTLED, SETTLED_AT_LAST_RANK = 0.04, 0.008  # a sweep's gain, as a fraction of the energy still in error
 MIN_SWEEPS, MAX_SWEEPS = 3, 30
 SAFETY = 0.8
+LOW_RANK = 60
 SPARE_TERMS = 6  # in the first guess; at a low rank they cost less than a second estimate
 PATIENCE = 3
 
@@ -50,7 +51,10 @@ class Plan:
             nonlinear = 1 + (scales.std / scales.mean) ** 2 / self.aim
             rank = SPARE_TERMS + (round(regions.linear_terms * min(0.7 * (1e-2 / self.aim) ** 0.61, nonlinear, 3.5)))
         self.rank = min(rank, settings.rank or settings.max_rank)
-        self.target, self.need = 1.5 * self.aim * scales.energy, [1.0] * len(regions)
+        # The statistics err by about half the relative energy. At a low rank, aim well below that: sweeps and
+        # polynomials then cost less than the samples that a close verdict would take.
+        self.target = (1.5 if self.rank > LOW_RANK else 0.5) * self.aim * scales.energy
+        self.need = [1.0] * len(regions)
 
     def settled(self, settings: Settings, gain: float) -> bool:
         """Count a sweep that gained `gain` in energy, and say whether more at this rank would be worth their cost."""

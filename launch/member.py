@@ -27,7 +27,9 @@ class Member:
         self._case, self._index, self._processes = case, index, processes
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(self.__dict__["_worker"], name)
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(self._worker, name)
 
     def receive(self, piece: Piece, whole: Piece | None) -> RegionModel | None:
         """Take the subdomain's `piece`. A region's first part gets the `whole` region, and returns its model."""

@@ -122,4 +122,4 @@ def test_coefficients_that_come_near_zero(coefficient, mean, square):
 def test_a_floating_subdomain_is_in_equilibrium_in_every_sample():
     solution = sepfeti.solve(strip.case(cells=8))
     terms = solution.factors(solution.sample_inputs(20)).prod(axis=1)
-    assert solution.subdomains[3].forces.sum(axis=0) @ terms.T == pytest.approx(-1, abs=1e-3)
+    assert solution.subdomains[3].forces.sum(axis=0) @ terms.T == pytest.approx(-1, abs=1e-4)

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
@@ -10,6 +11,8 @@ from support import commands
 from support.runs import TOLERANCE, assert_same_statistics, events, main
 
 import sepfeti
+from sepfeti.interface.processes import Processes
+from sepfeti.launch import driver
 
 CHECKPOINT = Path("plate.h5.checkpoint")
 
@@ -128,3 +131,14 @@ def test_a_full_disk_gives_a_message_and_destroys_nothing(plate, uninterrupted, 
         assert_same_statistics(disk / "out.h5", uninterrupted)
     finally:
         commands.run(["umount", "--lazy", disk])
+
+
+@pytest.mark.parametrize("name", ["format-1.checkpoint.h5", "format-1.h5"])
+def test_files_of_format_1_can_be_resumed(name, tmp_path):
+    data = commands.REPOSITORY / "tests" / "data"
+    finished = sepfeti.load(data / "format-1.h5")
+    tighter = replace(finished.case, solver=replace(finished.case.solver, tolerance=5e-6))
+    record = driver.run(tighter, Processes(), resume=data / name, output=tmp_path / "resumed.h5")
+    assert record.converged
+    assert record.history[0] == pytest.approx(sepfeti.load(data / name).history[0], nan_ok=True)
+    assert sepfeti.load(tmp_path / "resumed.h5").std() == pytest.approx(finished.std(), rel=1e-4, abs=1e-9)
