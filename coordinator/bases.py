@@ -18,6 +18,7 @@ KEEP = 0.4  # a direction is kept when its root mean square exceeds this fractio
 ROUND_TOLERANCE = 3e-2  # for PCPG: a round needs the residuals' directions, not their digits
 MAX_SIZE = 600
 PATIENCE = 5
+MOST_CAUTION = 6.0
 
 
 class Bases:
@@ -30,6 +31,8 @@ class Bases:
         self.scales: Scales | None = None
         self.sizes = [1] * len(team)
         self.version = 0  # counts the changes, so that solves in an older basis are not reused
+        # Where the stiffness spreads widely, rare soft samples carry much of the error and a few draws miss them.
+        self.caution = 1.0
         self._exhausted = False
 
     def start(self, borders: Sequence[Border], pcpg_tolerance: float) -> None:
@@ -56,7 +59,7 @@ class Bases:
                 self._exhausted = stalled >= PATIENCE or max(self.sizes) >= MAX_SIZE
             if self.error > allowed and not self._exhausted:
                 # Far from the goal, leave the faint directions to later rounds, which see them more clearly.
-                level = keep * max(allowed, self.error / 30)
+                level = keep * max(allowed, self.error / 30) / self.caution
                 self._enrich(traces, level * min(scales.std, scales.mean) / np.sqrt(self._unknowns), level / 12)
             yield
 
@@ -70,6 +73,7 @@ class Bases:
         self.modes.factorise([stiffness for stiffness, _ in answers])
         self.sizes = [size for _, size in answers]
         self.version += 1
+        self.caution = min(1 + 10 * max(self._team.call("log_variance")) ** 2, MOST_CAUTION)
 
     def _measure(self, count: int, aim: float) -> tuple[np.ndarray, Scales]:
         key, team, gluing = (BASIS, self.rounds), self._team, self._feti.gluing
@@ -87,6 +91,7 @@ class Bases:
             np.sqrt(sums.std_error + sums.std_noise) / scales.std,
             np.sqrt(sums.mean_error + sums.mean_noise) / scales.mean,
         )
+        self.error *= self.caution
         return traces * np.sqrt(weights), scales
 
     def _enrich(self, traces: np.ndarray, size: float, energy_fraction: float) -> None:

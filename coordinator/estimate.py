@@ -84,6 +84,7 @@ class Estimator:
         scales = Scales.of(sums, aim)
         measured = np.sqrt([sums.mean_error, sums.std_error]) / [scales.mean, scales.std]
         noise = np.sqrt([sums.mean_noise, sums.std_noise]) / [scales.mean, scales.std]
+        noise *= np.sqrt(self._bases.caution)
         mean, std = np.hypot(measured + MARGIN * noise, self._bases.error)
         worse = int(std > mean)
         by_region = np.bincount(self._regions.region_of, np.abs([share.energy_error for share in shares]))

@@ -81,6 +81,11 @@ class Worker:
         self._exact.clear()
         return self.basis.blocks.stiffness[0, self.basis.modes, self.basis.modes], len(self.basis)
 
+    def log_variance(self) -> float:
+        """The variance of the logarithm of the subdomain's overall stiffness."""
+        batch = samples.draw(self.model, [self._region], np.full(256, False))
+        return float(np.var(np.log(samples.SampledProblem(self.basis, batch).scale)))
+
     # Solves at sampled inputs
 
     def draw(self, seed: int, key: Key, widened: np.ndarray) -> np.ndarray:
