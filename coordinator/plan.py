@@ -13,7 +13,8 @@ FIRST_AIM, LAST_AIM = 1e-4, 1e-9  # tighter tolerances are approached in stages,
 SETTLED, SETTLED_AT_LAST_RANK = 0.04, 0.008  # a sweep's gain, as a fraction of the energy still in error
 MIN_SWEEPS, MAX_SWEEPS = 3, 30
 SAFETY = 0.8
-LOW_RANK = 60
+LOW_RANK, HIGH_RANK = 60, 100
+BEST_ORDER = 4  # at a high rank the error falls about as its square; give up if even this power would not do
 SPARE_TERMS = 6  # in the first guess; at a low rank they cost less than a second estimate
 PATIENCE = 3
 
@@ -95,6 +96,8 @@ class Plan:
             return Verdict("converged", True, figures)
         elif rank >= settings.max_rank or (self.rank >= settings.max_rank and self.stalled):
             return Verdict("not converged", False, f"{figures}: the rank has reached max_rank = {settings.max_rank}")
+        elif rank >= HIGH_RANK and error * (rank / settings.max_rank) ** BEST_ORDER > 10 * tolerance:
+            return Verdict("not converged", False, f"{figures}: it is out of reach of max_rank = {settings.max_rank}")
         elif beyond_degree > 0.5 * estimate.energy_error and error > 2 * tolerance:
             return Verdict("not converged", False, f"{figures}: degree = {settings.degree} is too low for it")
         elif self.stalled >= PATIENCE or not math.isfinite(error):

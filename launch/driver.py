@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from sepfeti.coordinator.plan import LAST_AIM
 from sepfeti.interface.processes import Processes
 from sepfeti.interface.team import Team
 from sepfeti.launch import job, places, threads
@@ -81,10 +82,11 @@ def _portable(record: RunRecord) -> RunRecord:
 
 
 def _team(case: Case, processes: Processes, abort: bool) -> Team:
+    # The subdomains compress lognormal fields to suit the tolerance. The residual sees that at first order, the
+    # statistics only at second; and past what can be reached at all, more terms would only cost time.
     solver = case.solver
-    if solver.residual_tolerance is not None:
-        # The residual sees the compression of a lognormal field at first order, the statistics only at second.
-        case = replace(case, solver=replace(solver, tolerance=min(solver.tolerance, solver.residual_tolerance**2)))
+    tolerance = max(min(solver.tolerance, (solver.residual_tolerance or 1) ** 2), LAST_AIM)
+    case = replace(case, solver=replace(solver, tolerance=tolerance))
 
     def on_failure(error: BaseException) -> BaseException:
         if isinstance(error, InputError | OSError) or getattr(error, "forwarded", False):
