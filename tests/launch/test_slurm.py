@@ -45,7 +45,7 @@ def log_of(case, job):
 
 def endless(case):
     """Until it is edited back, the case cannot finish; so a warning is sure to find it running."""
-    case.write_text(PLATE.replace(f"tolerance = {TOLERANCE}", "tolerance = 1e-12"))
+    case.write_text(PLATE.replace(f"tolerance = {TOLERANCE}", "tolerance = 1e-9\nmax_rank = 4000"))
 
 
 def test_the_script_carries_the_site_s_options_and_the_case_s_size(plate, script):

@@ -33,7 +33,8 @@ point = [2, 2]
 [solver]
 tolerance = {TOLERANCE}
 """
-ENDLESS = ("--set", "solver.tolerance=1e-12")  # a run that goes on until it is stopped
+# A run that goes on until it is stopped: too tight to finish, yet not so hopeless that the solver gives up.
+ENDLESS = ("--set", "solver.tolerance=1e-9", "--set", "solver.max_rank=4000")
 
 
 def write_plate(folder, name="plate.toml"):
