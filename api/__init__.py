@@ -7,24 +7,24 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from sepfeti.launch.driver import solve
-    from sepfeti.problem.casefile import make_case, read_case
+    from sepfeti.launch.run.driver import solve
+    from sepfeti.problem.case.casefile import make_case, read_case
+    from sepfeti.problem.case.matrices import Matrices
     from sepfeti.problem.errors import InputError
-    from sepfeti.problem.matrices import Matrices
+    from sepfeti.solution.files.storage import load
     from sepfeti.solution.solution import Solution
-    from sepfeti.solution.storage import load
 
 __all__ = ["InputError", "Matrices", "Solution", "load", "make_case", "read_case", "solve"]
 
 # Imported on first use, so that the command can share out the BLAS threads before NumPy starts them.
 _HOMES = {
     "InputError": "problem.errors",
-    "Matrices": "problem.matrices",
+    "Matrices": "problem.case.matrices",
     "Solution": "solution.solution",
-    "load": "solution.storage",
-    "make_case": "problem.casefile",
-    "read_case": "problem.casefile",
-    "solve": "launch.driver",
+    "load": "solution.files.storage",
+    "make_case": "problem.case.casefile",
+    "read_case": "problem.case.casefile",
+    "solve": "launch.run.driver",
 }
 
 

@@ -23,7 +23,7 @@ if not __package__:  # Run as a script.
 import sepfeti
 from benchmarks.accuracy_cases import COUNT, Trial, make_trial
 from benchmarks.accuracy_reference import distance, reference
-from sepfeti.problem.casefile import make_case
+from sepfeti.problem.case.casefile import make_case
 
 ALLOWED = 1.5
 COLUMNS = (

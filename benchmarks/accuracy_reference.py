@@ -15,9 +15,9 @@ from scipy.special import ndtri, roots_hermitenorm, roots_legendre
 from scipy.stats import qmc
 
 from benchmarks.accuracy_cases import POISSON, Trial
-from sepfeti.problem.case import Case
-from sepfeti.problem.partition import split
-from sepfeti.subdomain.fields import model_region
+from sepfeti.problem.case.case import Case
+from sepfeti.problem.partition.partition import split
+from sepfeti.subdomain.fem.modelling import model_region
 
 MOST_SOLVES = 2**20
 TENSOR_INPUTS = 6

@@ -18,7 +18,7 @@ from benchmarks.full_galerkin import FullGalerkin
 from benchmarks.reduced_basis import ReducedBasis
 from benchmarks.reference import Reference
 from benchmarks.undivided import Undivided
-from sepfeti.subdomain import chaos
+from sepfeti.subdomain.random import chaos
 
 FILE = Path(__file__).with_name("counts.csv")
 MONTE_CARLO, SOBOL, SMOLYAK, LEAST_SQUARES = "Monte Carlo", "scrambled Sobol'", "Smolyak", "least-squares chaos"

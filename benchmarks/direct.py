@@ -94,4 +94,4 @@ def solve_at(body: Undivided, solver: Direct, xi: np.ndarray) -> np.ndarray:
 
 def solve_mean(body: Undivided, solver: Direct) -> Solve:
     """Solves with the mean stiffness."""
-    return solver.factorise(np.concatenate([patch.coefficient.mean for _, patch in body.patches]))
+    return solver.factorise(np.concatenate([cluster.coefficient.mean for _, cluster in body.clusters]))

@@ -14,8 +14,8 @@ from scipy import sparse
 from benchmarks.direct import Solve
 from benchmarks.sampling import Moments
 from benchmarks.undivided import Region, Undivided
-from sepfeti.subdomain import chaos
-from sepfeti.subdomain.stiffness import Patch
+from sepfeti.subdomain.fem.stiffness import Cluster
+from sepfeti.subdomain.random import chaos
 
 WORK_ENTRIES = 100_000  # the strains of one chunk of cells should stay in the cache
 COLUMNS = 32  # right-hand sides in one solve
@@ -43,20 +43,22 @@ class FullGalerkin:
         self._lowering = [_lowering(body.families, indices, region.inputs) for region in body.regions]
         self._raising = [[matrix.T.tocsr() for matrix in matrices] for matrices in self._lowering]
 
-    def cell_ranges(self) -> list[tuple[int, Patch, slice]]:
+    def cell_ranges(self) -> list[tuple[int, Cluster, slice]]:
         """The arguments of `chunk` that cover the body."""
         ranges = []
         for number, region in enumerate(self._body.regions):
-            for patch in region.stiffness.patches:
-                step = max(16, WORK_ENTRIES // (self.terms * patch.strain[0, ..., 0].size))
-                ranges += [(number, patch, slice(first, first + step)) for first in range(0, len(patch.strain), step)]
+            for cluster in region.stiffness.clusters:
+                step = max(16, WORK_ENTRIES // (self.terms * cluster.strain[0, ..., 0].size))
+                ranges += [
+                    (number, cluster, slice(first, first + step)) for first in range(0, len(cluster.strain), step)
+                ]
         return ranges
 
-    def chunk(self, number: int, patch: Patch, cells: slice) -> Chunk:
+    def chunk(self, number: int, cluster: Cluster, cells: slice) -> Chunk:
         region: Region = self._body.regions[number]
-        strain, field = patch.strain[cells], patch.coefficient
+        strain, field = cluster.strain[cells], cluster.coefficient
         rows = np.arange(strain[..., 0].size).reshape(*strain.shape[:3], 1)
-        rows, columns = np.broadcast_arrays(rows, region.numbers[patch.unknowns[cells]][:, None, None])
+        rows, columns = np.broadcast_arrays(rows, region.numbers[cluster.unknowns[cells]][:, None, None])
         kept = (columns >= 0) & (strain != 0)
         unknowns, places = np.unique(columns[kept], return_inverse=True)
         matrix = sparse.csr_matrix((strain[kept], (rows[kept], places)), shape=(rows[..., 0].size, len(unknowns)))

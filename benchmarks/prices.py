@@ -15,7 +15,7 @@ from benchmarks.full_galerkin import COLUMNS, FullGalerkin
 from benchmarks.reduced_basis import ReducedBasis
 from benchmarks.reference import Reference
 from benchmarks.undivided import Undivided
-from sepfeti.subdomain import chaos
+from sepfeti.subdomain.random import chaos
 
 SAMPLED_CHUNKS = 24
 

@@ -9,7 +9,7 @@ from typing import Any
 import sepfeti
 from benchmarks.reference import CASES, Reference
 from benchmarks.stopwatch import measure
-from sepfeti.launch.programs import find_mpiexec
+from sepfeti.launch.mpi.programs import find_mpiexec
 
 Row = dict[str, Any]
 

@@ -10,7 +10,7 @@ from scipy.linalg import lapack
 from benchmarks.direct import Solve
 from benchmarks.sampling import Moments, importance, sobol_points
 from benchmarks.undivided import Undivided
-from sepfeti.subdomain import chaos
+from sepfeti.subdomain.random import chaos
 
 SAMPLES_A_ROUND, VECTORS_A_ROUND = 16, 12
 BLOCK = 128  # reduced systems formed at once

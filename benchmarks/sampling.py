@@ -8,7 +8,7 @@ from math import comb, prod
 import numpy as np
 from scipy import linalg, special
 
-from sepfeti.subdomain import chaos
+from sepfeti.subdomain.random import chaos
 
 Model = Callable[[np.ndarray], np.ndarray]  # from inputs (count, d) to solutions (count, n)
 Moments = tuple[np.ndarray, np.ndarray]  # the mean and the standard deviation, (n,)

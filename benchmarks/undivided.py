@@ -8,13 +8,13 @@ import numpy as np
 from scipy import sparse
 
 from benchmarks.reference import CASES
-from sepfeti.problem.case import Case
-from sepfeti.problem.casefile import read_case
-from sepfeti.problem.partition import split
-from sepfeti.subdomain.discretise import discretise
-from sepfeti.subdomain.fields import model_region
-from sepfeti.subdomain.stiffness import MeshStiffness, Patch
-from sepfeti.subdomain.terms import Terms
+from sepfeti.problem.case.case import Case
+from sepfeti.problem.case.casefile import read_case
+from sepfeti.problem.partition.partition import split
+from sepfeti.subdomain.fem.discretise import discretise
+from sepfeti.subdomain.fem.modelling import model_region
+from sepfeti.subdomain.fem.stiffness import Cluster, MeshStiffness
+from sepfeti.subdomain.random.terms import Terms
 
 
 @dataclass(frozen=True)
@@ -64,20 +64,20 @@ class Undivided:
         return cls(read_case(CASES / f"{name}.toml", [*overrides, *[f"mesh.cells_per_unit={cells}"] * bool(cells)]))
 
     @property
-    def patches(self) -> list[tuple[Region, Patch]]:
-        return [(region, patch) for region in self.regions for patch in region.stiffness.patches]
+    def clusters(self) -> list[tuple[Region, Cluster]]:
+        return [(region, cluster) for region in self.regions for cluster in region.stiffness.clusters]
 
     def coefficient(self, xi: np.ndarray) -> np.ndarray:
         """The coefficient at every quadrature point, for one input (d,)."""
-        return np.concatenate([patch.coefficient.evaluate(xi[None, r.inputs])[:, 0] for r, patch in self.patches])
+        return np.concatenate([cluster.coefficient.evaluate(xi[None, r.inputs])[:, 0] for r, cluster in self.clusters])
 
     @cached_property
     def assembly(self) -> tuple[sparse.csr_matrix, sparse.csr_matrix]:
         """K's pattern, and the matrix whose product with `coefficient(xi)` is K's data."""
         size, first, parts = len(self.free), 0, []
-        for region, patch in self.patches:
-            unit = patch.strain.transpose(0, 1, 3, 2) @ patch.strain
-            numbers = region.numbers[patch.unknowns]
+        for region, cluster in self.clusters:
+            unit = cluster.strain.transpose(0, 1, 3, 2) @ cluster.strain
+            numbers = region.numbers[cluster.unknowns]
             rows, columns = numbers[:, None, :, None], numbers[:, None, None, :]
             points = first + np.arange(unit.shape[0] * unit.shape[1]).reshape(*unit.shape[:2], 1, 1)
             kept = (np.abs(unit) > 1e-14 * np.abs(unit).max()) & (rows >= 0) & (columns >= 0)

@@ -10,8 +10,9 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import Any, NoReturn
 
-from sepfeti.launch import job, status, threads
-from sepfeti.launch.launcher import find_launcher
+from sepfeti.launch import status
+from sepfeti.launch.mpi import job, threads
+from sepfeti.launch.mpi.launcher import find_launcher
 from sepfeti.problem.errors import InputError
 
 COMMANDS = {

@@ -10,20 +10,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sepfeti.problem.casefile import make_quantity
+from sepfeti.problem.case.casefile import make_quantity
 from sepfeti.problem.errors import InputError
 from sepfeti.problem.text import suggest
-from sepfeti.solution import sobol
-from sepfeti.solution.body import Body
-from sepfeti.solution.forces import InterfaceForces, interface_forces
-from sepfeti.solution.inputs import Inputs
-from sepfeti.solution.moments import TermMoments, quadratic_form
-from sepfeti.solution.records import RegionRecord, RunRecord, SubdomainRecord
+from sepfeti.solution.data.body import Body
+from sepfeti.solution.data.records import RegionRecord, RunRecord, SubdomainRecord
+from sepfeti.solution.statistics import sobol
+from sepfeti.solution.statistics.forces import InterfaceForces, interface_forces
+from sepfeti.solution.statistics.inputs import Inputs
+from sepfeti.solution.statistics.moments import TermMoments, quadratic_form
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from sepfeti.solution.quantity import RandomQuantity
+    from sepfeti.solution.statistics.quantity import RandomQuantity
 
 
 class Solution:
@@ -169,9 +169,9 @@ class Solution:
 
         `node=`, a number in `node_ids`, may stand in for `point=`.
         """
-        from sepfeti.solution.functional import make_functional
-        from sepfeti.solution.gauges import node_definition
-        from sepfeti.solution.quantity import RandomQuantity
+        from sepfeti.solution.statistics.functional import make_functional
+        from sepfeti.solution.statistics.observations import node_definition
+        from sepfeti.solution.statistics.quantity import RandomQuantity
 
         node = keys.pop("node", None)
         if node is not None:
@@ -194,7 +194,7 @@ class Solution:
 
     def covariance(self, quantities: Sequence[str | RandomQuantity] | None = None) -> np.ndarray:
         """The covariance matrix of some quantities, or of all the case's. Sampled unless all are in closed form."""
-        from sepfeti.solution.quantity import covariance
+        from sepfeti.solution.statistics.quantity import covariance
 
         chosen = self.quantity_names if quantities is None else quantities
         chosen = [chosen] if isinstance(chosen, str) else chosen
@@ -202,7 +202,7 @@ class Solution:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the file that `sepfeti.load` reads. An existing file is replaced only by a complete new one."""
-        from sepfeti.solution.storage import write
+        from sepfeti.solution.files.storage import write
 
         write(path, self.run, self.regions, self.subdomains)
 
@@ -213,18 +213,18 @@ class Solution:
         `view`; "density" takes `quantity`; "sobol" takes `quantity` and `by`; "sobol_map" takes `region` and `view`;
         "convergence" and "time" take nothing. `view` is (azimuth, elevation) in degrees, for a 3D body.
         """
-        from sepfeti.solution.plot import plot
+        from sepfeti.solution.plot.figures import plot
 
         return plot(self, kind, **options)
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write the HTML page of `sepfeti report`."""
-        from sepfeti.solution.report import write_report
+        from sepfeti.solution.report.page import write_report
 
         write_report(self, path)
 
     def export(self, path: str | os.PathLike[str], sobol: str | None = "region") -> None:
         """Write the fields as .vtu, .xdmf or .csv, with Sobol' indices by "region", by "input" or (None) without."""
-        from sepfeti.solution.export import export
+        from sepfeti.solution.export.export import export
 
         export(self, path, sobol)

@@ -4,17 +4,18 @@ import numpy as np
 
 from sepfeti.interface.messages import Blocks, Border, Energies, ErrorSums, Moments, Products
 from sepfeti.problem.errors import InputError
-from sepfeti.subdomain import chaos, samples
-from sepfeti.subdomain.basis import LocalBasis, project
-from sepfeti.subdomain.block import BlockProblem
-from sepfeti.subdomain.comparison import Comparison, Stations
-from sepfeti.subdomain.descent import Descent
-from sepfeti.subdomain.enrichment import Enrichment, mesh_residual
-from sepfeti.subdomain.factors import Factors
-from sepfeti.subdomain.fields import RegionModel
 from sepfeti.subdomain.local import LocalProblem
-from sepfeti.subdomain.spatial import Spatial
-from sepfeti.subdomain.torn import Torn
+from sepfeti.subdomain.random import chaos
+from sepfeti.subdomain.random.model import RegionModel
+from sepfeti.subdomain.reduced import samples
+from sepfeti.subdomain.reduced.basis import LocalBasis, project
+from sepfeti.subdomain.reduced.descent import Descent
+from sepfeti.subdomain.reduced.enrichment import Enrichment, mesh_residual
+from sepfeti.subdomain.separated.block import BlockProblem
+from sepfeti.subdomain.separated.comparison import Comparison, Stations
+from sepfeti.subdomain.separated.factors import Factors
+from sepfeti.subdomain.separated.spatial import Spatial
+from sepfeti.subdomain.substructure import Substructure
 
 Key = tuple[int, int]  # names a batch of samples: its purpose and its number
 
@@ -36,7 +37,7 @@ class Worker:
     def __init__(self, problem: LocalProblem, model: RegionModel, region: int, backend: str, stations: int) -> None:
         self.problem, self.model, self._region, self._backend = problem, model, region, backend
         try:
-            self.mean = Torn(problem, problem.stiffness.mean, backend)
+            self.mean = Substructure(problem, problem.stiffness.mean, backend)
         except np.linalg.LinAlgError as error:
             raise InputError(
                 f"region {model.name!r}: the mean stiffness is not positive definite; part of it is not held, "

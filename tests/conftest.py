@@ -5,7 +5,7 @@ import os
 import pytest
 from hypothesis import settings
 
-from sepfeti.launch import threads
+from sepfeti.launch.mpi import threads
 
 threads.set_defaults()
 settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)

@@ -8,14 +8,12 @@ from support.commands import REPOSITORY
 
 EVERYTHING = ("problem", "interface", "subdomain", "coordinator", "solution", "launch", "api")
 # A stored result is evaluated with the chaos basis, the fields and the elements; it never solves.
-CHAOS_AND_ELEMENTS = [
-    f"subdomain.{name}" for name in ("chaos", "terms", "fields", "random_field", "elements", "probes")
-]
+CHAOS_AND_ELEMENTS = [f"subdomain.{name}" for name in ("random", "fem.elements", "fem.probes")]
 MAY_IMPORT = {
     "problem": (),
     "interface": (),
     "subdomain": ("problem", "interface"),
-    "coordinator": ("interface", "problem.settings"),
+    "coordinator": ("interface", "problem.case.settings"),
     "solution": ("problem", *CHAOS_AND_ELEMENTS),
     "launch": EVERYTHING,
     "api": EVERYTHING,
@@ -58,7 +56,7 @@ def test_a_folder_imports_only_what_it_may(folder):
         "def f():\n    from sepfeti.subdomain import chaos",
         "from sepfeti.problem import mesh",
         "from sepfeti import solve",
-        "import sepfeti.launch.driver",
+        "import sepfeti.launch.run.driver",
         "from ..subdomain import chaos",
     ],
 )

@@ -13,8 +13,8 @@ from scipy.spatial import KDTree
 from benchmarks.paper.interface import FORMS
 from benchmarks.paper.study import Study
 from benchmarks.reference import CASES
-from sepfeti.solution.estimate import density
-from sepfeti.solution.plot_style import BLUE, GREEN, GREY, INK, ORANGE, style_axes
+from sepfeti.solution.plot.style import BLUE, GREEN, GREY, INK, ORANGE, style_axes
+from sepfeti.solution.statistics.estimate import density
 
 TERMS = (1, 3, 7, 12)
 COLOURS = (INK, ORANGE, GREEN, BLUE)

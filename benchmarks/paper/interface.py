@@ -10,9 +10,9 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import cg
 
 from sepfeti.solution.solution import Solution
-from sepfeti.subdomain.discretise import discretise
-from sepfeti.subdomain.galerkin import GalerkinMatrices
+from sepfeti.subdomain.fem.discretise import discretise
 from sepfeti.subdomain.local import LocalProblem
+from sepfeti.subdomain.random.galerkin import GalerkinMatrices
 from sepfeti.subdomain.solvers.choose import factorise
 
 TOLERANCE, MOST_ITERATIONS = 1e-8, 5000

@@ -12,9 +12,9 @@ from benchmarks.reference import CASES, Reference
 from benchmarks.sampling import sobol_points
 from benchmarks.undivided import Undivided
 from sepfeti.interface.processes import Processes
-from sepfeti.launch import driver
-from sepfeti.problem.case import Case
-from sepfeti.problem.casefile import read_case
+from sepfeti.launch.run import driver
+from sepfeti.problem.case.case import Case
+from sepfeti.problem.case.casefile import read_case
 from sepfeti.solution.solution import Solution
 
 DEGREE = 3

@@ -13,8 +13,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from sepfeti.launch.inspection import inspect_case
-    from sepfeti.problem.casefile import read_case
+    from sepfeti.launch.check.inspection import inspect_case
+    from sepfeti.problem.case.casefile import read_case
 
     for line in inspect_case(read_case(arguments.case, arguments.set)):
         print(line, flush=True)

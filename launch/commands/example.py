@@ -6,7 +6,7 @@ import shlex
 from pathlib import Path
 
 from sepfeti.launch import status
-from sepfeti.launch.places import try_writing
+from sepfeti.launch.run.paths import try_writing
 from sepfeti.problem.errors import InputError
 
 

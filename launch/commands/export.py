@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from sepfeti.launch import status
-from sepfeti.launch.places import try_writing
+from sepfeti.launch.run.paths import try_writing
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,10 +26,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from sepfeti.solution.export import export, files_of
-    from sepfeti.solution.export_fields import MARK
-    from sepfeti.solution.report_verdict import verdict_of
-    from sepfeti.solution.storage import load
+    from sepfeti.solution.data.wording import verdict_of
+    from sepfeti.solution.export.export import export, files_of
+    from sepfeti.solution.export.fields import MARK
+    from sepfeti.solution.files.storage import load
 
     for file in files_of(arguments.output) if arguments.output else ():
         try_writing(file, [arguments.result])

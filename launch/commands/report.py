@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from sepfeti.launch import status
-from sepfeti.launch.places import try_writing
+from sepfeti.launch.run.paths import try_writing
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -14,9 +14,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from sepfeti.solution.report import write_report
-    from sepfeti.solution.report_verdict import verdict_of
-    from sepfeti.solution.storage import load
+    from sepfeti.solution.data.wording import verdict_of
+    from sepfeti.solution.files.storage import load
+    from sepfeti.solution.report.page import write_report
 
     path = arguments.output or Path(f"{arguments.result.stem}.html")
     try_writing(path, [arguments.result])

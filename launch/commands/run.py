@@ -7,17 +7,18 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sepfeti.launch import durations, job
-from sepfeti.launch.control import Control
+from sepfeti.launch import durations
 from sepfeti.launch.imports import quick_imports
-from sepfeti.launch.lock import Lock
-from sepfeti.launch.places import Places, try_writing
-from sepfeti.launch.progress import Progress
-from sepfeti.launch.summary import exit_status, summary
+from sepfeti.launch.mpi import job
+from sepfeti.launch.run.control import Control
+from sepfeti.launch.run.lock import Lock
+from sepfeti.launch.run.paths import RunFiles, try_writing
+from sepfeti.launch.run.progress import Progress
+from sepfeti.launch.run.summary import exit_status, summary
 from sepfeti.problem.errors import InputError
 
 if TYPE_CHECKING:
-    from sepfeti.problem.case import Case
+    from sepfeti.problem.case.case import Case
 
 CHECKPOINT_INTERVAL = 600.0
 
@@ -65,23 +66,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     started = time.monotonic()
-    places = Places.of(arguments.case, arguments.output)
-    control = Control(places.stop_request, arguments.checkpoint_every, arguments.time_limit)
+    files = RunFiles.of(arguments.case, arguments.output)
+    control = Control(files.stop_request, arguments.checkpoint_every, arguments.time_limit)
     progress = Progress(sys.stdout, arguments.quiet)
     with ExitStack() as cleanup:
         cleanup.enter_context(control.catching_signals())
         cleanup.callback(progress.close)
         with quick_imports():
             processes = job.join()
-            from sepfeti.launch import driver
+            from sepfeti.launch.run import driver
 
-        case, resume = job.on_first(processes, lambda: _prepare(arguments, places, progress, cleanup))
+        case, resume = job.on_first(processes, lambda: _prepare(arguments, files, progress, cleanup))
         control.relays = processes.index > 0
         record = driver.run(
             case,
             processes,
-            output=places.result,
-            checkpoint=places.checkpoint,
+            output=files.result,
+            checkpoint=files.checkpoint,
             resume=resume,
             control=control,
             report=progress,
@@ -91,42 +92,42 @@ def run(arguments: argparse.Namespace) -> int:
         status = exit_status(record)
         if processes.index == 0:
             if record.status != "checkpoint":
-                places.checkpoint.unlink(missing_ok=True)
+                files.checkpoint.unlink(missing_ok=True)
             outcome = {"status": record.status, "exit_status": status, "error_estimate": record.error_estimate}
             progress.record("end", outcome)
-            for line in summary(record, places, control.reason, time.monotonic() - started):
+            for line in summary(record, files, control.reason, time.monotonic() - started):
                 progress.say(line)
     return status
 
 
 def _prepare(
-    arguments: argparse.Namespace, places: Places, progress: Progress, cleanup: ExitStack
+    arguments: argparse.Namespace, files: RunFiles, progress: Progress, cleanup: ExitStack
 ) -> tuple["Case", Path | None]:
     """On process 0: read the case, claim the output, and choose where to resume from."""
-    from sepfeti.problem.casefile import read_case
-    from sepfeti.solution.replacement import clear_abandoned
+    from sepfeti.problem.case.casefile import read_case
+    from sepfeti.solution.files.replacement import clear_abandoned
 
     case = read_case(arguments.case, arguments.set)
     inputs = [arguments.case, *([case.mesh.file] if case.mesh and case.mesh.file else [])]
-    for path in (places.result, places.checkpoint):
+    for path in (files.result, files.checkpoint):
         try_writing(path, inputs)
     try:
-        cleanup.callback(Lock(places.lock, places.result).release)
+        cleanup.callback(Lock(files.lock, files.result).release)
         if arguments.log:
-            if arguments.log.resolve() in {path.resolve() for path in (*inputs, places.result, places.checkpoint)}:
+            if arguments.log.resolve() in {path.resolve() for path in (*inputs, files.result, files.checkpoint)}:
                 raise InputError(f"cannot log to {arguments.log}: it is an input or the output of this run")
             progress.open_log(arguments.log)
     except OSError as error:
-        raise InputError(f"cannot write {error.filename or places.result}: {error.strerror}") from None
-    clear_abandoned(places.checkpoint)
-    _withdraw(places.stop_request)
-    cleanup.callback(_withdraw, places.stop_request)
+        raise InputError(f"cannot write {error.filename or files.result}: {error.strerror}") from None
+    clear_abandoned(files.checkpoint)
+    _withdraw(files.stop_request)
+    cleanup.callback(_withdraw, files.stop_request)
 
-    resume = places.resume_point() if arguments.resume else None
+    resume = files.resume_point() if arguments.resume else None
     if arguments.resume:
         progress("note", {"text": f"resuming from {resume}" if resume else "nothing to resume from; starting afresh"})
-    elif places.checkpoint.exists():
-        progress("note", {"text": f"starting afresh; --resume would carry on from {places.checkpoint}"})
+    elif files.checkpoint.exists():
+        progress("note", {"text": f"starting afresh; --resume would carry on from {files.checkpoint}"})
     return case, resume
 
 

@@ -9,15 +9,16 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sepfeti.launch import status, threads
-from sepfeti.launch.cluster import Site, add_site_arguments, positive, read_site
+from sepfeti.launch import status
 from sepfeti.launch.commands.run import add_overrides
-from sepfeti.launch.programs import find_mpiexec, own_command
-from sepfeti.launch.progress import counted
+from sepfeti.launch.mpi import threads
+from sepfeti.launch.mpi.programs import find_mpiexec, own_command
+from sepfeti.launch.run.progress import counted
+from sepfeti.launch.slurm.site import Site, add_site_arguments, positive, read_site
 from sepfeti.problem.errors import InputError
 
 if TYPE_CHECKING:
-    from sepfeti.launch.study import Study, Trial
+    from sepfeti.launch.scaling.study import Study, Trial
 
 KINDS = {
     "strong": "the same mesh on more processes, or in more subdomains",
@@ -42,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from sepfeti.launch import study as studies
+    from sepfeti.launch.scaling import study as studies
 
     if arguments.kind == "collect":
         return _collect(studies.load(arguments.folder), arguments.folder)
@@ -85,8 +86,8 @@ def _here(study: "Study", trials: list["Trial"], folder: Path) -> None:
 
 
 def _as_jobs(study: "Study", trials: list["Trial"], folder: Path, site: Site, submit: bool) -> None:
-    from sepfeti.launch.batch_script import BatchJob, batch_script, size_job
-    from sepfeti.problem.casefile import read_case
+    from sepfeti.launch.slurm.batch_script import BatchJob, batch_script, size_job
+    from sepfeti.problem.case.casefile import read_case
 
     scripts = [folder.absolute() / f"{trial.name}.sbatch" for trial in trials]
     for trial, script in zip(trials, scripts):
@@ -103,15 +104,15 @@ def _as_jobs(study: "Study", trials: list["Trial"], folder: Path, site: Site, su
 
 
 def _collect(study: "Study", folder: Path) -> int:
-    from sepfeti.launch import study_plots, study_tables
+    from sepfeti.launch.scaling import plots, tables
 
-    runs, processes, missing = study_tables.gather(study, folder)
+    runs, processes, missing = tables.gather(study, folder)
     if runs:
-        study_tables.write_csv(folder / "runs.csv", runs)
-        study_tables.write_csv(folder / "processes.csv", processes)
+        tables.write_csv(folder / "runs.csv", runs)
+        tables.write_csv(folder / "processes.csv", processes)
         title = f"{study.kind.capitalize()} scaling of {Path(study.case).name}"
-        study_plots.figure(title, runs, processes).savefig(folder / "scaling.png", dpi=110)
-        print(*study_tables.table(runs), f"Wrote runs.csv, processes.csv and scaling.png to {folder}", sep="\n")
+        plots.figure(title, runs, processes).savefig(folder / "scaling.png", dpi=110)
+        print(*tables.table(runs), f"Wrote runs.csv, processes.csv and scaling.png to {folder}", sep="\n")
     if missing:
         sys.stdout.flush()
         print(f"sepfeti: missing {len(missing)} of {len(study.trials)} runs:", *missing, sep="\n  ", file=sys.stderr)

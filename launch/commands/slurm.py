@@ -5,9 +5,9 @@ import os
 import sys
 
 from sepfeti.launch import status
-from sepfeti.launch.cluster import add_site_arguments, positive, read_site
 from sepfeti.launch.commands.run import CHECKPOINT_INTERVAL, add_case_arguments
-from sepfeti.launch.places import Places, try_writing
+from sepfeti.launch.run.paths import RunFiles, try_writing
+from sepfeti.launch.slurm.site import add_site_arguments, positive, read_site
 from sepfeti.problem.errors import InputError
 
 
@@ -19,15 +19,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from sepfeti.launch.batch_script import BatchJob, batch_script, size_job
-    from sepfeti.problem.casefile import read_case
+    from sepfeti.launch.slurm.batch_script import BatchJob, batch_script, size_job
+    from sepfeti.problem.case.casefile import read_case
 
     if arguments.requeues < 0:
         raise InputError("--requeues cannot be negative")
     site = read_site(arguments)
     case = read_case(arguments.case, arguments.set)
-    places = Places.of(arguments.case, arguments.output)
-    try_writing(places.result, [arguments.case])
+    files = RunFiles.of(arguments.case, arguments.output)
+    try_writing(files.result, [arguments.case])
     passed = [word for override in arguments.set for word in ("--set", override)]
     if arguments.checkpoint_every != CHECKPOINT_INTERVAL:
         passed += ["--checkpoint-every", f"{arguments.checkpoint_every:g}"]
@@ -36,10 +36,10 @@ def run(arguments: argparse.Namespace) -> int:
         passed += ["--log", os.path.abspath(arguments.log)]
     tasks, memory = size_job(case, arguments.tasks)
     script = batch_script(
-        BatchJob(arguments.case, places.result, tuple(passed), tasks, memory, arguments.requeues), site
+        BatchJob(arguments.case, files.result, tuple(passed), tasks, memory, arguments.requeues), site
     )
     sys.stdout.flush()
     sys.stdout.buffer.write(os.fsencode(script))  # the bytes of the paths, whatever the terminal's encoding
-    if earlier := places.resume_point():
+    if earlier := files.resume_point():
         print(f"note: the job will resume from {earlier}; remove it to start afresh", file=sys.stderr)
     return status.DONE

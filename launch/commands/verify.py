@@ -8,12 +8,13 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sepfeti.launch import durations, job, status
+from sepfeti.launch import durations, status
+from sepfeti.launch.mpi import job
 from sepfeti.problem.errors import InputError
 
 if TYPE_CHECKING:
-    from sepfeti.launch.verification import Verification
-    from sepfeti.launch.verification_chaos import ChaosReference
+    from sepfeti.launch.verify.chaos import ChaosReference
+    from sepfeti.launch.verify.sampled import Verification
     from sepfeti.solution.solution import Solution
 
 
@@ -34,10 +35,10 @@ def run(arguments: argparse.Namespace) -> int:
     processes = job.join()
     _check(arguments)
 
-    from sepfeti.launch import threads
-    from sepfeti.launch.verification import verify
-    from sepfeti.launch.verification_chaos import check_size, fit_chaos
-    from sepfeti.solution.storage import load
+    from sepfeti.launch.mpi import threads
+    from sepfeti.launch.verify.chaos import check_size, fit_chaos
+    from sepfeti.launch.verify.sampled import verify
+    from sepfeti.solution.files.storage import load
 
     solution = load(arguments.result)
     if arguments.chaos:
@@ -80,7 +81,7 @@ def _check(arguments: argparse.Namespace) -> None:
 
 
 def _table(outcome: Verification, solution: Solution) -> str:
-    from sepfeti.launch.verification import CONFIDENCE
+    from sepfeti.launch.verify.sampled import CONFIDENCE
 
     last = solution.history[-1] if solution.history else {}
     lines = [
@@ -108,7 +109,7 @@ def _comparison(reference: ChaosReference, solution: Solution) -> str:
 
 
 def _verdict(outcome: Verification) -> str:
-    from sepfeti.launch.verification import SAMPLES_TO_CONFIRM
+    from sepfeti.launch.verify.sampled import SAMPLES_TO_CONFIRM
 
     limit = f"the tolerance {outcome.tolerance:g}"
     if outcome.verdict == "confirmed":

@@ -29,7 +29,7 @@ class Children:
 
 
 @dataclass(frozen=True)
-class Batch:
+class FrontGroup:
     """Fronts of one shape. Their pivots have consecutive slots in the padded elimination order."""
 
     count: int
@@ -44,10 +44,10 @@ class Batch:
 
 
 @dataclass(frozen=True)
-class Plan:
+class Analysis:
     """All that depends on the pattern alone. The last batch is the boundary."""
 
-    batches: list[Batch]
+    batches: list[FrontGroup]
     slot: np.ndarray  # (n,) the place of each unknown in the padded elimination order
     unknown: np.ndarray  # the inverse of `slot`, -1 for padding
 
@@ -90,7 +90,7 @@ class Structure:
         return np.sort(np.concatenate(found))
 
 
-def analyse(matrix: sparse.csr_matrix, interior: np.ndarray, coordinates: np.ndarray | None) -> Plan:
+def analyse(matrix: sparse.csr_matrix, interior: np.ndarray, coordinates: np.ndarray | None) -> Analysis:
     """The plan for eliminating `interior`. Tiles and repeated solves share a pattern, so recent plans are reused."""
     if coordinates is not None and not coordinates.size:
         coordinates = None
@@ -109,13 +109,13 @@ class _Request:
 
 
 @lru_cache(maxsize=6)
-def _recent_plans(request: _Request) -> Plan:
+def _recent_plans(request: _Request) -> Analysis:
     plan = _analyse(*request.arguments)
     request.arguments.clear()  # the cache keeps the request, but must not keep the matrix alive
     return plan
 
 
-def _analyse(matrix: sparse.csr_matrix, interior: np.ndarray, coordinates: np.ndarray | None) -> Plan:
+def _analyse(matrix: sparse.csr_matrix, interior: np.ndarray, coordinates: np.ndarray | None) -> Analysis:
     structure = Structure(matrix, dissect(matrix, interior, coordinates))
     if coordinates is not None and structure.work > SUSPICIOUS_WORK[coordinates.shape[1] > 2] * matrix.nnz:
         # Planes cut stretched, slanted cells badly. With so much work ahead, a second try costs little.
@@ -124,7 +124,7 @@ def _analyse(matrix: sparse.csr_matrix, interior: np.ndarray, coordinates: np.nd
     return _plan_fronts(structure)
 
 
-def _plan_fronts(structure: Structure) -> Plan:
+def _plan_fronts(structure: Structure) -> Analysis:
     """Form the batches and their index arrays."""
     tree, owner, size, keys = structure.tree, structure.owner, structure.size, structure.keys
     groups = _group_fronts(structure)
@@ -153,7 +153,7 @@ def _plan_fronts(structure: Structure) -> Plan:
     key_slot = np.append(slot[key_unknown], slots)
     key_row = np.append(row_in(tree.parent[key_front], key_unknown), 0)
 
-    batches: list[Batch] = []
+    batches: list[FrontGroup] = []
     children: list[list[Children]] = [[] for _ in groups]
     for number, (fronts, entries) in enumerate(zip(groups, _members(batch[front], len(groups)))):
         pivots, start = int(width[fronts[0]]), int(first_slot[fronts[0]])
@@ -166,10 +166,10 @@ def _plan_fronts(structure: Structure) -> Plan:
         coupled = key_slot[key]
         span = slice(start, start + pivots * len(fronts))
         assembly = structure.sources[entries], targets[entries], children[number]
-        batches.append(Batch(len(fronts), pivots, span, coupled, *assembly, *_collector(coupled.ravel())))
+        batches.append(FrontGroup(len(fronts), pivots, span, coupled, *assembly, *_collector(coupled.ravel())))
     unknown, slot_of_unknown = np.full(slots + 1, -1), np.empty_like(slot)
     unknown[slot], slot_of_unknown[structure.order] = structure.order, slot
-    return Plan(batches, slot_of_unknown, unknown)
+    return Analysis(batches, slot_of_unknown, unknown)
 
 
 def _group_fronts(structure: Structure) -> list[np.ndarray]:

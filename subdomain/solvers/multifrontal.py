@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import blas, lapack
 
-from sepfeti.subdomain.solvers.fronts import Batch, Children, Plan, analyse
+from sepfeti.subdomain.solvers.fronts import Analysis, Children, FrontGroup, analyse
 from sepfeti.subdomain.solvers.protocols import Factor
 
 DENSE_UNKNOWNS = 300  # up to here the analysis costs more than it saves
@@ -19,7 +19,7 @@ SMALLEST_PIVOT = 1e-14  # relative to the diagonal; anything less is rounding er
 class Multifrontal:
     """The factor of the interior block K_II. Solves ignore boundary rows and return zero there."""
 
-    def __init__(self, plan: Plan, blocks: list[tuple[np.ndarray, np.ndarray]]) -> None:
+    def __init__(self, plan: Analysis, blocks: list[tuple[np.ndarray, np.ndarray]]) -> None:
         self._plan, self._blocks = plan, blocks
 
     def solve(self, load: np.ndarray) -> np.ndarray:
@@ -68,13 +68,13 @@ def condense(
     return eliminate(matrix, analyse(matrix, interior, coordinates))
 
 
-def eliminate(matrix: sparse.csr_matrix, plan: Plan) -> tuple[Multifrontal, np.ndarray]:
+def eliminate(matrix: sparse.csr_matrix, plan: Analysis) -> tuple[Multifrontal, np.ndarray]:
     """The interior factor and the Schur complement (b, b) of a matrix with the pattern that was planned for."""
     diagonal = np.append(matrix.diagonal(), 1.0)[plan.unknown]
     last_use = {group.batch: number for number, batch in enumerate(plan.batches) for group in batch.children}
     updates: dict[int, np.ndarray] = {}
 
-    def assemble(number: int, batch: Batch) -> np.ndarray:
+    def assemble(number: int, batch: FrontGroup) -> np.ndarray:
         side = batch.pivots + batch.coupled.shape[1]
         fronts = np.zeros((batch.count, side, side))
         fronts.ravel()[batch.targets] = matrix.data[batch.sources]

@@ -7,7 +7,7 @@ from support.commands import REPOSITORY, python
 import sepfeti
 from benchmarks.accuracy_cases import Trial, make_trial
 from benchmarks.accuracy_reference import Triangles, distance, reference
-from sepfeti.launch.verification_undivided import Undivided
+from sepfeti.launch.verify.undivided import Undivided
 
 
 @pytest.mark.parametrize("count", [2, 7])

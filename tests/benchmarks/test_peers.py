@@ -13,7 +13,7 @@ from benchmarks.full_galerkin import FullGalerkin
 from benchmarks.reduced_basis import ReducedBasis
 from benchmarks.reference import Reference
 from benchmarks.undivided import Undivided
-from sepfeti.subdomain import chaos
+from sepfeti.subdomain.random import chaos
 
 FEW_INPUTS = ["region.1.coefficient.terms=2", "region.2.coefficient.terms=1"]
 

@@ -9,7 +9,7 @@ from support.solutions import bar_table
 
 import sepfeti
 from sepfeti.interface.processes import Processes
-from sepfeti.launch import driver
+from sepfeti.launch.run import driver
 
 here = Path(__file__).parent
 table = bar_table(tolerance=1e-5)

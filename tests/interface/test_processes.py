@@ -67,7 +67,7 @@ import json
 from mpi4py import MPI
 import sepfeti
 from sepfeti.coordinator.feti import Feti
-from sepfeti.coordinator.sweeps import Sweeps
+from sepfeti.coordinator.separated.sweeps import Sweeps
 from sepfeti.interface.team import Team
 
 # Bytes that a subdomain's process sends and receives in the latest call of each kind.
@@ -115,7 +115,7 @@ def test_traffic_follows_the_interface_and_the_rank_and_not_the_interior():
 FAILURE = """
 from mpi4py import MPI
 import sepfeti
-from sepfeti.subdomain.factors import Factors
+from sepfeti.subdomain.separated.factors import Factors
 from support import strip
 
 if MPI.COMM_WORLD.rank == 2:

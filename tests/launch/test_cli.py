@@ -11,8 +11,10 @@ from support import commands
 from support.runs import assert_same_statistics, events, main
 
 import sepfeti
-from sepfeti.launch import cli, driver, threads
-from sepfeti.launch.lock import Lock
+from sepfeti.launch import cli
+from sepfeti.launch.mpi import threads
+from sepfeti.launch.run import driver
+from sepfeti.launch.run.lock import Lock
 
 LOADED = """
 import sys

@@ -13,9 +13,9 @@ from support.given_matrices import chain
 
 import sepfeti
 from sepfeti.problem.bundled import example_text
-from sepfeti.problem.partition import split
-from sepfeti.subdomain.discretise import discretise
-from sepfeti.subdomain.fields import model_region
+from sepfeti.problem.partition.partition import split
+from sepfeti.subdomain.fem.discretise import discretise
+from sepfeti.subdomain.fem.modelling import model_region
 
 DOCS = commands.REPOSITORY / "docs"
 

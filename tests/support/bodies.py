@@ -6,10 +6,10 @@ import meshio
 import numpy as np
 from scipy.sparse.linalg import spsolve
 
-from sepfeti.problem.casefile import make_case
-from sepfeti.problem.partition import split
-from sepfeti.subdomain.discretise import discretise
-from sepfeti.subdomain.fields import model_region
+from sepfeti.problem.case.casefile import make_case
+from sepfeti.problem.partition.partition import split
+from sepfeti.subdomain.fem.discretise import discretise
+from sepfeti.subdomain.fem.modelling import model_region
 
 # Type: dimension, the box mesher's element, order, nodes
 CELLS = {

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 import sepfeti
-from sepfeti.subdomain.given import load_region
+from sepfeti.subdomain.given.region import load_region
 
 
 def chain(springs):

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-DATA = Path(__file__).parents[1] / "problem" / "readers" / "data"
+DATA = Path(__file__).parents[1] / "problem" / "readers" / "meshes" / "data"
 
 # VTK's parametric coordinates, in halves.
 _QUAD = "00 20 22 02 10 21 12 01 11"

@@ -1,7 +1,7 @@
 """Small cases as Python tables."""
 
-from sepfeti.problem.casefile import make_case
-from sepfeti.problem.partition import split
+from sepfeti.problem.case.casefile import make_case
+from sepfeti.problem.partition.partition import split
 
 
 def tables(dim=2, kind="diffusion", **changes):

@@ -1,0 +1,152 @@
+"""What `sepfeti check` says about a case: everything that can be known before it is solved."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from sepfeti.launch.check.inventory import Inventory, take_inventory
+from sepfeti.launch.check.sizing import Sizing, size_up
+from sepfeti.launch.run.progress import counted
+from sepfeti.launch.run.support import refuse_unsupported
+from sepfeti.problem.case.case import Case, RandomField
+from sepfeti.problem.mesh.mesh import Mesh
+from sepfeti.problem.mesh.piece import Piece
+from sepfeti.problem.text import position
+from sepfeti.solution.data.body import Body
+from sepfeti.solution.statistics.observations import make_gauges
+from sepfeti.subdomain.fem import geometry
+from sepfeti.subdomain.random.field import Field
+from sepfeti.subdomain.random.model import COEFFICIENT, Role, roles
+from sepfeti.subdomain.solvers.choose import require
+
+
+def inspect_case(case: Case) -> Iterator[str]:
+    """The report's lines, each as soon as it is known. Raises InputError at the first fault."""
+    require(case.solver.backend)
+    found = take_inventory(case)
+    sizing = size_up(found)
+    if found.mesh is not None and case.mesh is not None:
+        cells = " and ".join(f"{len(block):,} {kind}" for kind, block in found.mesh.cells.items())
+        low, high = map(position, found.mesh.bounds)
+        yield f"Mesh: {counted(len(found.mesh.points), 'node')}, {cells} cells, from {low} to {high}"
+        if case.mesh.file is not None:
+            yield from _groups(found.mesh)
+    yield from _regions(found)
+    yield from _boundaries(found)
+    refuse_unsupported(case, found.problems(), [piece.region for piece in found.pieces])
+    yield from _quantities(found)
+    yield from _resources(sizing, len(case.regions))
+    yield from (f"note: {note}" for note in found.notes)
+    yield f"No fault found in {case.name}."
+
+
+def _groups(mesh: Mesh) -> Iterator[str]:
+    groups: dict[str, Mapping[str, Sequence[np.ndarray]]] = {
+        "cell": {name: [members] for name, members in mesh.cell_groups.items()},
+        "facet": {name: list(blocks.values()) for name, blocks in mesh.facet_groups.items()},
+        "node": {name: [members] for name, members in mesh.node_groups.items()},
+    }
+    for noun, members in groups.items():
+        aliases: dict[tuple[bytes, ...], list[str]] = {}  # a group is known by its name and by its number
+        for name, blocks in members.items():
+            aliases.setdefault(tuple(block.tobytes() for block in blocks), []).append(name)
+        for names in aliases.values():
+            spelt = " or ".join(name if name.isdigit() else repr(name) for name in sorted(names, key=str.isdigit))
+            yield f"  group {spelt}: {counted(sum(map(len, members[names[0]])), noun)}"
+
+
+def _regions(found: Inventory) -> Iterator[str]:
+    """Regions that follow one another and read the same, as tiles do, are described once."""
+    pieces: list[list[Piece]] = [[] for _ in found.models]
+    for piece in found.pieces:
+        pieces[piece.region].append(piece)
+    runs: list[tuple[list[str], list[str]]] = []
+    for region, model in enumerate(found.models):
+        lines = list(_region(found, region, pieces[region]))
+        if not runs or runs[-1][1] != lines:
+            runs.append(([], lines))
+        runs[-1][0].append(repr(model.name))
+    for names, (sizes, *fields) in runs:
+        yield f"Region {names[0]}: {sizes}" if len(names) == 1 else f"Regions {names[0]} to {names[-1]}, each: {sizes}"
+        yield from fields
+
+
+def _region(found: Inventory, region: int, pieces: list[Piece]) -> Iterator[str]:
+    model = found.models[region]
+    unknowns = _span([piece.fixed.size for piece in pieces], ",")
+    sizes = f"{counted(len(pieces), 'subdomain')} of {unknowns} unknowns, {counted(len(model.families), 'input')}"
+    if found.mesh is None:
+        yield f"{sizes}, {counted(len(model.stiffness_terms), 'random block')}"
+        return
+    yield f"{counted(sum(len(block) for piece in pieces for block in piece.cells.values()), 'cell')}, {sizes}"
+    for role in roles(found.case, region):
+        if role.label == COEFFICIENT or (role.label in model.fields and isinstance(role.value, RandomField)):
+            yield from _field(role, model.fields[role.label], pieces)
+
+
+def _field(role: Role, field: Field, pieces: list[Piece]) -> Iterator[str]:
+    """The mean and spread that the keys imply, after truncation, at the quadrature points."""
+    means, spreads, lowest = [], [], np.inf
+    for piece in pieces:
+        batches = (
+            geometry.cell_batches(piece) if role.boundary is None else geometry.facet_batches(piece, role.boundary)
+        )
+        for values in (field.at(batch.points) for batch in batches):
+            means += [values.mean.min(), values.mean.max()]
+            spreads += [values.std.min(), values.std.max()]
+            lowest = min(lowest, (values.offset - np.abs(values.modes).sum(axis=1)).min())
+    if not isinstance(role.value, RandomField):
+        yield f"  {role.label}: {_span(means)}, not random"
+        return
+    line = f"  {role.label}: {role.value.kind}, mean {_span(means)}, standard deviation {_span(spreads)}"
+    yield line if field.is_lognormal else f"{line}, never below {lowest:.4g}"
+    if field.expansion is not None:
+        terms = counted(field.inputs, "Karhunen-Loeve term captures", "Karhunen-Loeve terms capture")
+        yield f"    {terms} {field.captured:.1%} of the variance{' of its logarithm' * field.is_lognormal}"
+
+
+def _boundaries(found: Inventory) -> Iterator[str]:
+    """How much each load reaches, which shows a `where` that selects more or less than was meant."""
+    for number, boundary in enumerate(found.case.boundaries):
+        batches = [batch for piece in found.pieces for batch in geometry.facet_batches(piece, number)]
+        if batches:
+            facets = counted(sum(len(batch.nodes) for batch in batches), "facet")
+            extent = "length" if batches[0].points.shape[1] == 2 else "area"
+            total = sum(batch.weights.sum() for batch in batches)
+            yield f"Boundary {number + 1}: {boundary.kind} on {facets} of {extent} {total:.4g} in all"
+
+
+def _quantities(found: Inventory) -> Iterator[str]:
+    body = Body(found.pieces)
+    yield f"Supports: {counted(int(body.fixed.sum()), 'fixed unknown')}; no rigid motion is left"
+    for quantity in found.case.quantities:
+        gauges = make_gauges(found.case, quantity, body, None)
+        what = " ".join(filter(None, (quantity.field, quantity.component)))
+        if quantity.point is not None:
+            where = f"at {position(quantity.point)} in region {found.models[gauges[0].region].name!r}"
+        elif gauges:
+            where = f"integrated with a weight whose own integral is {sum(g.weights.sum() for g in gauges):.4g}"
+        else:
+            where = "integrated with a weight that is ZERO at every quadrature point"
+        yield f"Quantity {quantity.name!r}: {what} {where}"
+
+
+def _resources(sizing: Sizing, regions: int) -> Iterator[str]:
+    counts = ((sizing.unknowns, "unknown"), (regions, "region"), (sizing.subdomains, "subdomain"))
+    yield f"In all: {', '.join(counted(*count) for count in counts)}, {counted(sizing.inputs, 'input')}"
+    if sizing.processes == 1:
+        yield "Processes to use: 1; give the region `parts` to use more"
+        yield f"Memory, estimated: {_bytes(sizing.memory(1))}"
+        return
+    yield f"Processes to use: up to {sizing.processes}, as in `mpiexec -n {sizing.processes} sepfeti run`"
+    largest = f"{_bytes(sizing.memory(sizing.processes))} for the largest of {sizing.processes}"
+    yield f"Memory, estimated: {_bytes(sizing.memory(1))} in one process; {largest}"
+
+
+def _span(values: Sequence[float], form: str = ".4g") -> str:
+    low, high = format(min(values), form), format(max(values), form)
+    return low if low == high else f"{low} to {high}"
+
+
+def _bytes(count: int) -> str:
+    return f"{count / 1e9:,.1f} GB" if count >= 995e6 else f"{round(count / 1e6, -1):.0f} MB"

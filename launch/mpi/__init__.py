@@ -1,0 +1,1 @@
+"""Starting processes, sharing the cores, and ending a job with one message."""

@@ -1,0 +1,1 @@
+"""One run: dealing out the subdomains, following the coordinator, checkpoints and progress."""

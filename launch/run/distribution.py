@@ -1,0 +1,88 @@
+"""Giving each process its subdomains, on a mesh or as the user's matrices."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sepfeti.interface.team import Team, deal
+from sepfeti.launch.run.fingerprint import fingerprint
+from sepfeti.problem.case.case import Case
+from sepfeti.problem.errors import InputError
+from sepfeti.problem.mesh.piece import Piece
+from sepfeti.problem.partition.partition import split
+from sepfeti.subdomain.random.model import RegionModel
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What process 0 keeps of the body once the pieces are out."""
+
+    region_of: list[int]
+    models: list[RegionModel]
+    unknowns: int
+    fingerprint: dict[str, str]
+    notes: list[str]
+
+
+def distribute(case: Case, team: Team) -> Layout:
+    """Deal out the subdomains, and have their owners build their local problems."""
+    layout = _from_matrices(case, team) if case.mesh is None else _from_mesh(case, team)
+    notes = [*layout.notes, *(note for model in layout.models for note in model.notes)]
+    spare = team.processes.count - len(team) - 1
+    if spare > 0:
+        notes.append(f"{len(team) + 1} processes are enough for this case; the other {spare} will idle")
+    return replace(layout, notes=list(dict.fromkeys(notes)))
+
+
+def _from_mesh(case: Case, team: Team) -> Layout:
+    partition = split(case)
+    region_of = [int(g) for g in partition.regions]
+    team.owners = deal(partition.sizes, team.processes.count)
+    parts = np.bincount(region_of)
+    parcels = []
+    for s, g in enumerate(region_of):
+        piece, leads = partition.piece(s), s == 0 or region_of[s - 1] != g
+        parcels.append((piece, None if not leads else piece if parts[g] == 1 else partition.region_piece(g)))
+    unknowns = len(partition.mesh.points) * partition.components
+    marks, notes = fingerprint(case, partition.mesh), list(partition.notes)
+    del partition
+    models = [model for model in team.call("receive", each=parcels) if model is not None]
+    del parcels
+    team.call("discretise", each=[(models[g],) for g in region_of])
+    return Layout(region_of, models, unknowns, marks, notes)
+
+
+def _from_matrices(case: Case, team: Team) -> Layout:
+    team.owners = deal([1] * len(case.regions), team.processes.count)
+    models, pieces, digests = zip(*team.call("load_matrices"))
+    _refuse_disagreement(case, pieces)
+    numbers, counts = np.unique(np.concatenate([piece.nodes for piece in pieces]), return_counts=True)
+    nodes = [np.searchsorted(numbers, piece.nodes) for piece in pieces]
+    team.call("renumber", each=[(replace(p, nodes=own, shared=counts[own] > 1),) for p, own in zip(pieces, nodes)])
+    marks = fingerprint(case, None) | {f"the matrices of region {r.name!r}": d for r, d in zip(case.regions, digests)}
+    return Layout(list(range(len(pieces))), list(models), len(numbers) * pieces[0].components, marks, [])
+
+
+def _refuse_disagreement(case: Case, pieces: tuple[Piece, ...]) -> None:
+    names = [region.name for region in case.regions]
+    for name, piece in zip(names, pieces):
+        if (piece.components, piece.points.shape[1]) != (pieces[0].components, pieces[0].points.shape[1]):
+            raise InputError(
+                f"region {name!r} has {piece.components} components and points in {piece.points.shape[1]} dimensions, "
+                f"but region {names[0]!r} has {pieces[0].components} and {pieces[0].points.shape[1]}"
+            )
+    nodes = np.concatenate([piece.nodes for piece in pieces])
+    owners = np.repeat(np.arange(len(pieces)), [len(piece.nodes) for piece in pieces])
+    values = np.concatenate([np.where(piece.fixed, piece.values, np.nan) for piece in pieces])
+    _, first, copy = np.unique(nodes, return_index=True, return_inverse=True)
+    points = np.concatenate([piece.points for piece in pieces])
+    checks = [
+        (points, 1e-5 * np.ptp(points, axis=0).max(initial=0), "put it in different places; is the numbering global?"),
+        (values, 1e-12 * np.abs(np.nan_to_num(values)).max(), "do not fix it alike; fix it in both, at the same value"),
+    ]
+    for copies, slack, complaint in checks:
+        differs = ~np.isclose(copies, copies[first[copy]], rtol=0, atol=slack, equal_nan=True).all(axis=1)
+        if differs.any():
+            at = int(np.argmax(differs))
+            one, other = names[owners[first[copy[at]]]], names[owners[at]]
+            raise InputError(f"regions {one!r} and {other!r} share node {nodes[at]} but {complaint}")

@@ -1,0 +1,89 @@
+"""What a stored run must share with a case for the run to be resumed.
+
+A fingerprint maps each setting of the problem, named as the user knows it, to its value as text; bulky data is
+replaced by a digest. Solver settings and quantities are left out, since they do not change the problem.
+"""
+
+import hashlib
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sepfeti.problem.errors import InputError
+
+if TYPE_CHECKING:
+    from sepfeti.problem.case.case import Case
+    from sepfeti.problem.mesh.mesh import Mesh
+
+DIGESTED = re.compile("[0-9a-f]{32}")
+SHOWN = 5
+
+
+def fingerprint(case: "Case", mesh: "Mesh | None") -> dict[str, str]:
+    """The problem's settings and digests of its mesh. Files count by content, so they may be moved.
+
+    Regions given as matrices are digested by the processes that load them.
+    """
+    table = case.table
+    found = dict(_flatten("mesh", _without(table.get("mesh", {}), "file")))
+    found |= _flatten("physics", table.get("physics", {}))
+    for kind in ("region", "boundary"):
+        for number, entry in enumerate(table.get(kind, ()), 1):
+            found |= _flatten(f"{kind}.{number}", _without(entry, "matrices"))
+    if mesh is not None:
+        found["the mesh"] = _digest({"points": mesh.points, **mesh.cells})
+        groups = {"cells": mesh.cell_groups, "facets": mesh.facet_groups, "nodes": mesh.node_groups}
+        found["the grouping of the mesh"] = _digest(groups)
+    return found
+
+
+def refuse_changed(stored: Mapping[str, str], current: Mapping[str, str], path: Path) -> None:
+    """Raise InputError, saying what changed, unless the fingerprint stored in `path` is the current one."""
+    changes = []
+    for key in {**stored, **current}:
+        old, new = stored.get(key, "not given"), current.get(key, "not given")
+        if old != new:
+            bulky = DIGESTED.search(old) or DIGESTED.search(new)
+            changes.append(f"{key} differs" if bulky else f"{key} was {old} and is now {new}")
+    if changes:
+        more = f"; and {len(changes) - SHOWN} more" if len(changes) > SHOWN else ""
+        raise InputError(
+            f"cannot resume from {path}, because the problem has changed: {'; '.join(changes[:SHOWN])}{more}. "
+            "Undo the change, or start afresh without --resume"
+        )
+
+
+def _without(table: Mapping[str, Any], left_out: str) -> dict[str, Any]:
+    return {key: value for key, value in table.items() if key != left_out}
+
+
+def _flatten(name: str, value: Any) -> Iterator[tuple[str, str]]:
+    if isinstance(value, Mapping):
+        for key, item in value.items():
+            yield from _flatten(f"{name}.{key}", item)
+    else:
+        yield name, _text(value)
+
+
+def _text(value: Any) -> str:
+    """The same for 100 and 100.0, and for any order of keys."""
+    if isinstance(value, list):
+        return f"[{', '.join(map(_text, value))}]"
+    if isinstance(value, Mapping):
+        return f"{{{', '.join(f'{key} = {_text(value[key])}' for key in sorted(value))}}}"
+    return repr(float(value)).removesuffix(".0") if isinstance(value, int | float) else str(value)
+
+
+def _digest(arrays: Mapping[str, Any]) -> str:
+    """Of named arrays, in nested tables."""
+    total = hashlib.sha256()
+    for name, value in sorted(arrays.items()):
+        total.update(ascii(name).encode())
+        if isinstance(value, Mapping):
+            total.update(_digest(value).encode())
+        else:
+            total.update(np.ascontiguousarray(value, dtype=float if value.dtype.kind == "f" else np.int64).ravel().data)
+    return total.hexdigest()

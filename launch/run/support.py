@@ -1,0 +1,31 @@
+"""Refusing a body that its supports do not hold."""
+
+from collections.abc import Iterable, Sequence
+
+from sepfeti.interface.coarse import loose_subdomains
+from sepfeti.interface.gluing import Gluing
+from sepfeti.interface.messages import Border
+from sepfeti.problem.case.case import Case
+from sepfeti.problem.errors import InputError
+from sepfeti.subdomain.local import LocalProblem
+from sepfeti.subdomain.worker import border
+
+NAMES_SHOWN = 6
+
+
+def refuse_unsupported(case: Case, problems: Iterable[LocalProblem], regions: Sequence[int]) -> None:
+    """Raise InputError if the subdomains' `problems`, once glued, can still move without strain."""
+    glue(case, [border(problem) for problem in problems], regions)
+
+
+def glue(case: Case, borders: Sequence[Border], regions: Sequence[int]) -> Gluing:
+    """Tie the subdomains together, and refuse them if they can still move. `regions` holds each one's region."""
+    gluing = Gluing(borders)
+    names = list(dict.fromkeys(repr(case.regions[regions[s]].name) for s in loose_subdomains(gluing, borders)))
+    if names:
+        listed = ", ".join(names[:NAMES_SHOWN]) + (f" and {len(names) - NAMES_SHOWN} more" * (len(names) > NAMES_SHOWN))
+        raise InputError(
+            f"the body is not supported: nothing stops a rigid motion of region{'s' * (len(names) > 1)} {listed}, "
+            "or of a piece there; prescribe values that hold it, and check that touching parts share their nodes"
+        )
+    return gluing

@@ -1,0 +1,62 @@
+"""One figure for a scaling study."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from sepfeti.launch.scaling.tables import PHASE, Row
+
+TIMES = {
+    "wall_seconds": "wall clock",
+    "critical_path_seconds": "critical path",
+    "coordinator_cpu_seconds": "coordinator CPU",
+    "busiest_subdomain_cpu_seconds": "busiest subdomain CPU",
+}
+
+
+def figure(title: str, runs: Sequence[Row], processes: Sequence[Row]) -> Figure:
+    """Six panels with the runs side by side."""
+    page = Figure(figsize=(max(13.0, 1.5 * len(runs)), 7.5), layout="constrained")
+    page.suptitle(title, parse_math=False)
+    phases, times, counts, cpu, memory, sent = page.subplots(2, 3, sharex=True).flat
+
+    bottom = np.zeros(len(runs))
+    for key in {key: None for run in runs for key in run if key.startswith(PHASE)}:
+        heights = [run.get(key, 0.0) for run in runs]
+        phases.bar(range(len(runs)), heights, bottom=bottom, label=key.removeprefix(PHASE).replace("_", " "))
+        bottom = bottom + heights
+    phases.set(title="Wall time by phase", ylabel="seconds")
+    _lines(times, runs, TIMES)
+    times.set(title="Time", ylabel="seconds")
+    _lines(counts, runs, {"rank": "rank", "pcpg_iterations": "PCPG iterations, mean problem"})
+    counts.set(title="Rank and iterations")
+    counts.yaxis.set_major_locator(MaxNLocator(integer=True))
+
+    for axes, key, scale, heading, unit in (
+        (cpu, "cpu_seconds", 1, "CPU time of each process", "seconds"),
+        (memory, "peak_memory", 1e6, "Peak memory of each process", "MB"),
+        (sent, "bytes_sent", 1e6, "Sent by each process", "MB"),
+    ):
+        _each_process(axes, runs, processes, key, scale)
+        axes.set(title=heading, ylabel=unit, xlabel="subdomains / processes")
+        marks = ["\nnot converged" * (run["status"] == "not converged") for run in runs]
+        axes.set_xticks(range(len(runs)), [f"{r['subdomains']} / {r['processes']}{m}" for r, m in zip(runs, marks)])
+    for axes in page.axes:
+        axes.set_ylim(0, 1.3 * axes.get_ylim()[1])  # room for the legend
+        axes.legend(fontsize="small", ncols=2, loc="upper left", frameon=False)
+    return page
+
+
+def _lines(axes: Axes, runs: Sequence[Row], labels: dict[str, str]) -> None:
+    for key, label in labels.items():
+        axes.plot([run[key] for run in runs], "o-", label=label)
+
+
+def _each_process(axes: Axes, runs: Sequence[Row], processes: Sequence[Row], key: str, scale: float) -> None:
+    position = {run["run"]: number for number, run in enumerate(runs)}
+    for first, style, label in ((True, "s", "process 0 (coordinator)"), (False, ".", "the others")):
+        chosen = [row for row in processes if (row["process"] == 0) == first]
+        axes.plot([position[row["run"]] for row in chosen], [row[key] / scale for row in chosen], style, label=label)

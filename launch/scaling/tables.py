@@ -1,0 +1,82 @@
+"""A scaling study's measurements, as rows and as CSV files."""
+
+import csv
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from sepfeti.launch.scaling.study import Study, Trial
+from sepfeti.problem.errors import InputError
+from sepfeti.solution.data.records import RunRecord
+from sepfeti.solution.files import storage
+
+Row = dict[str, Any]
+PHASE = "phase_"
+SHOWN = {
+    "subdomains": ("subdomains", "d"),
+    "processes": ("processes", "d"),
+    "unknowns": ("unknowns", ",d"),
+    "rank": ("rank", "d"),
+    "pcpg_iterations": ("PCPG", "d"),
+    "wall_seconds": ("wall s", ".2f"),
+    "critical_path_seconds": ("critical path s", ".2f"),
+    "peak_memory_mb": ("peak MB", ".0f"),
+    "status": ("status", "s"),
+}
+
+
+def gather(study: Study, folder: Path) -> tuple[list[Row], list[Row], list[str]]:
+    """A row for each finished run, a row for each of its processes, and a line about each missing run."""
+    runs, processes, missing = [], [], []
+    for trial in study.trials:
+        result, logs = folder / f"{trial.name}.h5", sorted(folder.glob(f"{trial.name}[-.]*log"))
+        if not result.exists():
+            missing.append(f"{trial.name}: " + (f"no result; see {logs[-1]}" if logs else "not started"))
+            continue
+        try:
+            run = storage.read_run(result)[0]
+        except InputError as error:
+            missing.append(f"{trial.name}: {error}")
+            continue
+        runs.append(_row(trial, run))
+        processes += [{"run": trial.name, "process": p, **used} for p, used in enumerate(run.profile["processes"])]
+    return runs, processes, missing
+
+
+def _row(trial: Trial, run: RunRecord) -> Row:
+    profile = run.profile
+    used, iterations = profile["processes"], profile["pcpg_iterations"]
+    return {
+        "run": trial.name,
+        "subdomains": profile["subdomains"],
+        "processes": len(used),
+        "unknowns": profile["unknowns"],
+        "interface_unknowns": profile["interface_unknowns"],
+        "status": run.status,
+        "error_estimate": run.error_estimate,
+        "rank": int(run.history[-1]["rank"]),
+        "pcpg_iterations": iterations[0] if iterations else 0,
+        "pcpg_iterations_total": sum(iterations),
+        "wall_seconds": sum(profile["phases"].values()),
+        "critical_path_seconds": profile["critical_path"],
+        "coordinator_cpu_seconds": profile["coordinator_cpu"],
+        "busiest_subdomain_cpu_seconds": max(profile["subdomain_cpu"]),
+        "busiest_process_cpu_seconds": max(process["cpu_seconds"] for process in used),
+        "peak_memory_mb": max(process["peak_memory"] for process in used) / 1e6,
+        "bytes_sent": sum(process["bytes_sent"] for process in used),
+        **{PHASE + name.replace(" ", "_").replace("-", "_"): seconds for name, seconds in profile["phases"].items()},
+    }
+
+
+def write_csv(path: Path, rows: Sequence[Row]) -> None:
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.DictWriter(file, list({key: None for row in rows for key in row}), restval=0)
+        writer.writeheader()
+        writer.writerows({key: f"{v:.6g}" if isinstance(v, float) else v for key, v in row.items()} for row in rows)
+
+
+def table(runs: Sequence[Row]) -> Iterator[str]:
+    """The main columns, aligned for a terminal."""
+    columns = [[title, *(format(run[key], form) for run in runs)] for key, (title, form) in SHOWN.items()]
+    for line in zip(*columns):
+        yield "  ".join(cell.rjust(max(map(len, column))) for cell, column in zip(line, columns))

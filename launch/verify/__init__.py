@@ -1,0 +1,1 @@
+"""Checking a result against direct solves of the undivided problem."""

@@ -1,0 +1,1 @@
+"""The case file: its tables, expressions, settings and limits."""

@@ -1,0 +1,117 @@
+"""A validated case: what the case file says, with tiles expanded and defaults filled in."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from sepfeti.problem.case.expression import Expression
+from sepfeti.problem.case.settings import Settings
+
+if TYPE_CHECKING:
+    from sepfeti.problem.case.matrices import MatrixSource
+
+Box = tuple[tuple[float, ...], tuple[float, ...]]  # the lowest and the highest corner
+
+
+@dataclass(frozen=True)
+class RandomField:
+    """A random coefficient or load, as written.
+
+    Lognormal: one of `mean` and `log_mean` is set, and one of `std` (only with `mean`), `log_std` and `modes`.
+    Affine: `mean` is set, and one of `scale` and `modes`.
+    With `covariance` come `length` (one number, or one a direction) and one of `terms` and `variance_fraction`.
+    """
+
+    kind: Literal["lognormal", "affine"]
+    mean: Expression | None = None
+    std: Expression | None = None
+    log_mean: Expression | None = None
+    log_std: Expression | None = None
+    scale: Expression | None = None
+    shift: Expression = Expression(0.0)  # noqa: RUF009 (expressions do not change)
+    covariance: str | None = None
+    length: tuple[float, ...] | None = None
+    terms: int | None = None
+    variance_fraction: float | None = None
+    modes: tuple[Expression, ...] | None = None
+    place: str = "field"
+
+
+Value = Expression | RandomField
+
+
+@dataclass(frozen=True)
+class Region:
+    """A part of the body with random inputs of its own: the cells in `box` or `groups` at which `where` holds."""
+
+    name: str
+    coefficient: Value = Expression(1.0)  # noqa: RUF009 (expressions do not change)
+    source: tuple[Value, ...] = ()  # one for each component, or none
+    poisson: float | None = None
+    parts: int = 1
+    box: Box | None = None
+    groups: tuple[str, ...] = ()
+    where: Expression | None = None
+    matrices: MatrixSource | None = None
+
+
+@dataclass(frozen=True)
+class Boundary:
+    """A support or a load on facets.
+
+    `values` has one entry for each component of a traction or value, and (coefficient, ambient) for convection.
+    A single value holds `component`, or every component if that is None.
+    """
+
+    place: str
+    groups: tuple[str, ...]
+    where: Expression | None
+    kind: Literal["value", "flux", "traction", "pressure", "convection"]
+    values: tuple[Value, ...]
+    component: int | None = None
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A number derived from the solution: at `point`, or integrated with the weight `integral`."""
+
+    name: str
+    point: tuple[float, ...] | None = None
+    integral: Expression | None = None
+    component: str | None = None
+    field: Literal["solution", "flux", "stress"] = "solution"
+
+
+@dataclass(frozen=True)
+class Physics:
+    """The equation. `plane` matters only for elasticity in two dimensions."""
+
+    kind: Literal["diffusion", "elasticity"]
+    plane: Literal["strain", "stress"] = "strain"
+
+
+@dataclass(frozen=True)
+class MeshSource:
+    """A mesh file, or the density and cell type with which the regions' boxes are meshed."""
+
+    file: Path | None = None
+    cells_per_unit: float | None = None
+    order: int | None = None
+    element: str | None = None
+
+
+@dataclass(frozen=True)
+class Case:
+    """One problem. `mesh` is None if the regions are given as matrices. `table` holds the tables as read."""
+
+    name: str
+    mesh: MeshSource | None
+    physics: Physics | None
+    regions: tuple[Region, ...]
+    boundaries: tuple[Boundary, ...]
+    quantities: tuple[Quantity, ...]
+    solver: Settings
+    folder: Path
+    table: dict[str, Any]

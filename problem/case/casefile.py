@@ -1,0 +1,230 @@
+"""From a case file, or the same tables in Python, to a validated `Case`."""
+
+import math
+import os
+import re
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+from sepfeti.problem.case import limits
+from sepfeti.problem.case.case import Boundary, Case, MeshSource, Physics, Quantity, Value
+from sepfeti.problem.case.dimension import check_dimension
+from sepfeti.problem.case.expression import AXES
+from sepfeti.problem.case.field_table import least_inputs, read_value
+from sepfeti.problem.case.overrides import LISTS, apply_overrides
+from sepfeti.problem.case.region_table import read_groups, read_poisson, read_regions, refuse_repeats
+from sepfeti.problem.case.settings import Settings
+from sepfeti.problem.case.table import (
+    Reader,
+    Table,
+    between,
+    choice,
+    expression,
+    is_list,
+    label,
+    list_of,
+    number,
+    whole,
+)
+from sepfeti.problem.errors import InputError
+from sepfeti.problem.text import read_text, shorten
+
+_CONDITIONS = {"diffusion": ("value", "flux", "convection"), "elasticity": ("value", "traction", "pressure")}
+_FIELDS = {"diffusion": ("solution", "flux"), "elasticity": ("solution", "stress")}
+_STRESSES = ("xx", "yy", "zz", "xy", "yz", "xz", "von_mises")
+_SOLVER: dict[str, Reader[Any]] = {
+    "tolerance": between(0, 1),
+    "residual_tolerance": between(0),
+    "rank": whole(1, limits.RANK),
+    "max_rank": whole(1, limits.RANK),
+    "degree": whole(1, limits.DEGREE),
+    "seed": whole(0, 2**63 - 1),
+    "local_operator": choice("mean", "block"),
+    "preconditioner": choice("dirichlet", "lumped", "none"),
+    "pcpg_tolerance": between(0, 1),
+    "backend": choice("auto", "scipy", "cholmod", "petsc"),
+}
+
+
+def read_case(path: str | Path, overrides: Sequence[str] = ()) -> Case:
+    """Read and validate a case file. Each override is "key=value", such as "mesh.cells_per_unit=80"."""
+    path = Path(path)
+    if os.path.isfile(path) and path.stat().st_size > limits.CASE_BYTES:
+        raise InputError(f"{path}: is larger than a case file's limit of {limits.CASE_BYTES:,} bytes")
+    text = read_text(path, comment="#")
+    try:
+        table = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: is not valid TOML: {_explain(error, text)}") from None
+    try:
+        apply_overrides(table, [overrides] if isinstance(overrides, str) else overrides)
+        return make_case(table, path.absolute().parent, path.stem)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def make_case(table: Mapping[str, Any], folder: str | Path = ".", name: str = "case") -> Case:
+    """Validate a case given as the tables of a case file. Paths are relative to `folder`; no file is touched."""
+    folder = Path(folder).absolute()
+    top = Table(table, "top level", ("mesh", "physics", *LISTS, "solver"))
+    lists = {key: _entries(top, key) for key in LISTS}
+    if not lists["region"]:
+        raise InputError("the case needs at least one [[region]]")
+    physics, poisson = _read_physics(table["physics"]) if "physics" in top else (None, None)
+    regions = read_regions(lists["region"], physics, poisson, folder)
+    mesh, boundaries = None, []
+    if any(region.matrices for region in regions):
+        for region in regions:
+            if not region.matrices:
+                raise InputError(f"region {region.name!r} needs 'matrices' too: either all regions have them or none")
+        top.forbid(["mesh", "boundary"], "cannot be given with regions of 'matrices', which bring their own supports")
+    elif physics:
+        mesh = _read_mesh(top.entries.get("mesh", {}), folder)
+        boundaries = [_read_boundary(entry, i, physics) for i, entry in enumerate(lists["boundary"], 1)]
+    quantities = tuple(_read_quantity(entry, f"quantity-{i}", physics) for i, entry in enumerate(lists["quantity"], 1))
+    refuse_repeats([quantity.name for quantity in quantities], "quantities")
+    solver = _read_solver(top.entries.get("solver", {}))
+    plain = _plain(top.entries | {key: entries for key, entries in lists.items() if key in top})
+    case = Case(name, mesh, physics, regions, tuple(boundaries), quantities, solver, folder, plain)
+    if mesh and not mesh.file:
+        check_dimension(case, _box_dimension(case))
+    _check_basis(case)
+    return case
+
+
+def make_quantity(table: Mapping[str, Any], physics: Physics | None) -> Quantity:
+    """Validate one `[[quantity]]` table. `physics` is None for a case of matrices."""
+    return _read_quantity(table, "quantity", physics)
+
+
+def _explain(error: Exception, text: str) -> str:
+    match = re.search(r"at line (\d+)", str(error))
+    if not match:
+        return "it is nested too deeply" if isinstance(error, RecursionError) else str(error)
+    line = text.split("\n")[int(match[1]) - 1].strip()
+    hints = {
+        "[\u201c\u201d\u201e\u2018\u2019]": 'use straight quotes (")',
+        "[\u00a0\u2009\u202f\u200b\u2212\u2013]": "retype the spaces and minus signs, which are not the plain ones",
+        r"\\": "in a path write / for \\",
+        r"=\s*-?\d+,\d+\s*$": "write decimals with a point",
+        r"{[^}]*$": "a table in braces must stay on one line",
+        r"=\s*[^\s\"'\[{][^\"']*$": "words and expressions need quotes, and a number a digit on each side of its point",
+    }
+    hint = next((f"; {hint}" for pattern, hint in hints.items() if re.search(pattern, line[:1000])), "")
+    return f"{error}: {shorten(line)}{hint}"
+
+
+def _entries(top: Table, key: str) -> list[Any]:
+    entries = top.entries.get(key, [])
+    if not (is_list(entries) or isinstance(entries, Mapping)):
+        raise InputError(f"write each {key} as a [[{key}]] table, not as {shorten(entries)}")
+    return [entries] if isinstance(entries, Mapping) else list(entries)
+
+
+def _read_physics(entries: Any) -> tuple[Physics, float | None]:
+    table = Table(entries, "[physics]", ("kind", "poisson", "plane"))
+    kind = table.need("kind", choice(*_CONDITIONS))
+    if kind == "diffusion":
+        table.forbid(["poisson", "plane"], "belongs to elasticity, but the kind is diffusion")
+    return Physics(kind, table.get("plane", choice("strain", "stress")) or "strain"), table.get("poisson", read_poisson)
+
+
+def _read_mesh(entries: Any, folder: Path) -> MeshSource:
+    table = Table(entries, "[mesh]", ("file", "cells_per_unit", "order", "element"))
+    order = table.get("order", whole(1, 2))
+    if table.exactly_one("file", "cells_per_unit") == "cells_per_unit":
+        element = table.get("element", choice("triangle", "quad", "tetra", "hexahedron"))
+        return MeshSource(None, table.need("cells_per_unit", between(0)), order, element)
+    table.forbid(["element"], "goes with 'cells_per_unit'; a mesh file brings its own elements")
+    name = table.need("file", lambda value, place: label(_plain(value) if isinstance(value, Path) else value, place))
+    return MeshSource(folder / os.path.expanduser(name.replace("\\", "/")), None, order)
+
+
+def _read_boundary(entries: Any, count: int, physics: Physics) -> Boundary:
+    kinds = ("value", "flux", "traction", "pressure", "convection")
+    table = Table(entries, f"boundary {count}", ("group", "where", *kinds, "component"))
+    groups, where = table.get("group", read_groups) or (), table.get("where", expression)
+    if not (groups or where):
+        raise table.error("needs 'group' or 'where' to say which facets it has")
+    table.place += f" ({shorten(', '.join(groups) or (where and where.text))})"
+    allowed = _CONDITIONS[physics.kind]
+    table.forbid([k for k in kinds if k not in allowed], f"is not for {physics.kind}, which takes {', '.join(allowed)}")
+    kind: Any = table.exactly_one(*allowed)
+    if kind != "value" or physics.kind != "elasticity":
+        table.forbid(["component"], "goes only with a 'value' in elasticity")
+    component = AXES.index(table.need("component", choice(*AXES))) if "component" in table else None
+    values: tuple[Value, ...]
+    if kind == "convection":
+        film = Table(entries[kind], f"{table.place}, convection", ("coefficient", "ambient"))
+        values = (film.need("coefficient", expression), film.need("ambient", read_value))
+    elif kind == "value":
+        vector = physics.kind == "elasticity" and component is None
+        values = table.need(kind, list_of(expression, 1, 3 if vector else 1, single=True))
+        if vector and len(values) == 1 and values[0].constant != 0:
+            raise table.error("a displacement is a vector, such as [0.1, 0]; or add 'component' to fix just one")
+    else:
+        values = table.need(kind, list_of(read_value, 2, 3)) if kind == "traction" else (table.need(kind, read_value),)
+    return Boundary(table.place, groups, where, kind, values, component)
+
+
+def _read_quantity(entries: Any, name: str, physics: Physics | None) -> Quantity:
+    if isinstance(entries, Mapping) and entries.get("name") is not None:
+        name = label(entries["name"], f"{name}, name")
+    table = Table(entries, f"quantity {name!r}", ("name", "point", "integral", "component", "field"))
+    table.exactly_one("point", "integral")
+    field: Any = table.get("field", choice("solution", "flux", "stress")) or "solution"
+    if physics and field not in _FIELDS[physics.kind]:
+        raise table.error(f"{physics.kind} has no field {field!r}; did you mean {_FIELDS[physics.kind][1]!r}?")
+    if field == "stress":
+        component = table.get("component", choice(*_STRESSES)) or "von_mises"
+    elif physics and physics.kind == "diffusion" and field == "solution":
+        table.forbid(["component"], "does not apply: the solution of diffusion is a scalar")
+        component = None
+    else:
+        component = table.get("component", choice(*AXES, "magnitude")) or ("magnitude" if physics else None)
+    point = table.get("point", list_of(number, 1, 3))
+    return Quantity(name, point, table.get("integral", expression), component, field)
+
+
+def _read_solver(entries: Any) -> Settings:
+    table = Table(entries, "[solver]", tuple(_SOLVER))
+    settings = Settings(**{key: table.need(key, _SOLVER[key]) for key in table.entries})
+    if settings.rank and settings.rank > settings.max_rank:
+        table.forbid(["max_rank"], f"is below the fixed rank {settings.rank}")
+        return replace(settings, max_rank=settings.rank)
+    return settings
+
+
+def _box_dimension(case: Case) -> int:
+    for region in case.regions:
+        if not region.box:
+            raise InputError(f"region {region.name!r} needs a 'box', because [mesh] has 'cells_per_unit' and no 'file'")
+        dim = len(region.box[0])
+    return dim
+
+
+def _check_basis(case: Case) -> None:
+    degree = case.solver.degree or 1
+    for region in case.regions:
+        inputs = sum(map(least_inputs, (region.coefficient, *region.source)))
+        size = math.comb(inputs + degree, degree)
+        if size > limits.BASIS:
+            raise InputError(
+                f"region {region.name!r}: {inputs} inputs at degree {degree} make {size:,} chaos polynomials, above "
+                f"the limit of {limits.BASIS:,}; leave 'degree' to the solver, or use fewer terms"
+            )
+
+
+def _plain(value: Any) -> Any:
+    """A copy of validated tables in JSON's types. Matrices stay as they are."""
+    if isinstance(value, Mapping):
+        return {key: item if key == "matrices" else _plain(item) for key, item in value.items() if item is not None}
+    if is_list(value):
+        return [_plain(item) for item in value]
+    if isinstance(value, Real):
+        return int(value) if isinstance(value, Integral) else float(value)
+    return str(value)

@@ -1,0 +1,233 @@
+"""Formulas in x, y and z. Python's parser builds the tree; only what is listed here is accepted and interpreted."""
+
+import ast
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from functools import reduce
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from sepfeti.problem.case import limits
+from sepfeti.problem.errors import InputError
+from sepfeti.problem.text import position, shorten, suggest
+
+AXES = ("x", "y", "z")
+ROUNDING = 1e-6  # comparisons allow a point to be off by this share of the mesh size
+_CHUNK = 16_384  # points evaluated at once, so that intermediate arrays stay in the cache
+
+# A compiled formula takes the coordinate arrays and the distance by which they may be off.
+Formula = Callable[[Sequence[np.ndarray], float], Any]
+
+
+def _select(condition: Any, if_true: Any, if_false: Any) -> Any:
+    return np.where(np.isnan(condition), np.nan, np.where(condition != 0, if_true, if_false))
+
+
+def _both(left: Any, right: Any) -> Any:
+    """A false side decides even where the other is undefined, as in `x > 0 and log(x) < 1`."""
+    return np.where((left == 0) | (right == 0), 0.0, np.abs(np.sign(left) * np.sign(right)))
+
+
+def _not(value: Any) -> Any:
+    return 1.0 - np.abs(np.sign(value))
+
+
+def _either(left: Any, right: Any) -> Any:
+    return np.where((np.abs(left) > 0) | (np.abs(right) > 0), 1.0, np.abs(left + right))
+
+
+_CONSTANTS = {"pi": math.pi, "e": math.e, "true": 1.0, "false": 0.0}
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    **{ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.divide, ast.Pow: np.power},
+    **{ast.Mod: np.mod, ast.FloorDiv: np.floor_divide, ast.USub: np.negative, ast.UAdd: np.positive},
+    **{ast.Not: _not, ast.And: _both, ast.Or: _either},
+}
+# Each takes the difference of the two sides and the allowance for rounding. `<` is the exact opposite of `>=`.
+_COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
+    ast.Eq: lambda gap, slack: np.abs(gap) <= slack,
+    ast.NotEq: lambda gap, slack: np.abs(gap) > slack,
+    ast.Lt: lambda gap, slack: gap < -slack,
+    ast.LtE: lambda gap, slack: gap <= slack,
+    ast.Gt: lambda gap, slack: gap > slack,
+    ast.GtE: lambda gap, slack: gap >= -slack,
+}
+_PLAIN = ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "expm1", "log", "log2", "log10", "log1p", "sqrt", "cbrt")
+_PLAIN_TOO = ("abs", "sign", "floor", "ceil", "round", "radians", "degrees")
+_INVERTED = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
+# name: (function, number of arguments; 0 for two or more)
+_FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
+    **{name: (getattr(np, name), 1) for name in _PLAIN + _PLAIN_TOO},
+    **{prefix + name: (getattr(np, "arc" + name), 1) for name in _INVERTED for prefix in ("a", "arc")},
+    **{"ln": (np.log, 1), "atan2": (np.arctan2, 2), "arctan2": (np.arctan2, 2), "pow": (np.power, 2)},
+    **{"erf": (np.vectorize(math.erf, otypes=[float]), 1), "where": (_select, 3), "clip": (np.clip, 3)},
+    **{"min": (np.minimum, 0), "max": (np.maximum, 0), "hypot": (np.hypot, 0)},
+}
+_SPELLINGS = {"^": "**", "\u2212": "-", "\u00d7": "*", "\u2264": "<=", "\u2265": ">=", "\u03c0": "pi"}
+
+
+class Expression:
+    """A number, or a formula in x, y and z. `place` says in messages where it was written.
+
+    `constant` is its value if it names no coordinate, else None.
+    """
+
+    def __init__(self, text: str | float, place: str = "expression") -> None:
+        self.text = text if isinstance(text, str) else repr(float(text))
+        self.place = place
+        self.axes: set[int] = set()
+        self._formula = self._compile(self._parse(), 0)
+        self.constant = None if self.axes else float(self._evaluate(np.zeros((1, 0)), 0.0)[0])
+
+    def __call__(self, points: np.ndarray, size: float = 0.0) -> np.ndarray:
+        """The values (n,) at points (n, dim). Comparisons allow for rounding in proportion to the mesh `size`."""
+        if self.constant is not None:
+            return np.full(len(points), self.constant)
+        points = np.asarray(points, dtype=float)
+        self.require_dimension(points.shape[1])
+        return self._evaluate(points, size)
+
+    def require_dimension(self, dim: int) -> None:
+        """Refuse a coordinate that the mesh lacks."""
+        if self.axes and max(self.axes) >= dim:
+            raise self._error(f"uses {AXES[max(self.axes)]}, but the points have {dim} coordinates")
+
+    def __reduce__(self) -> tuple[type, tuple[str, str]]:
+        return Expression, (self.text, self.place)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Expression) and self.text == other.text
+
+    def __hash__(self) -> int:
+        return hash(self.text)
+
+    def __repr__(self) -> str:
+        return f"Expression({self.text!r})"
+
+    def _error(self, cause: str) -> InputError:
+        return InputError(f"{self.place}: {shorten(self.text)} {cause}")
+
+    def _evaluate(self, points: np.ndarray, size: float) -> np.ndarray:
+        values = np.empty(len(points))
+        with np.errstate(all="ignore"):
+            for start in range(0, len(points), _CHUNK):
+                chunk = slice(start, start + _CHUNK)
+                values[chunk] = self._formula(list(points[chunk].T), ROUNDING * size)
+        if not np.isfinite(values).all():
+            first = np.argmin(np.isfinite(values))
+            cause = "is undefined" if np.isnan(values[first]) else "is infinite"
+            raise self._error(cause + (f" at {position(points[first])}" if self.axes else ""))
+        return values
+
+    def _parse(self) -> ast.expr:
+        if len(self.text) > limits.EXPRESSION_LENGTH:
+            raise self._error(f"is longer than the limit of {limits.EXPRESSION_LENGTH} characters")
+        text = " ".join(self.text.translate(str.maketrans(_SPELLINGS)).split())
+        if "#" in text:
+            raise self._error("cannot hold a comment")
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                return ast.parse(text, mode="eval").body
+        except (RecursionError, MemoryError):
+            raise self._too_deep() from None
+        except (SyntaxError, ValueError) as error:
+            if "too many nested" in str(error):
+                raise self._too_deep() from None
+            hint = "write == to compare, * to multiply, and join conditions with and, or, not"
+            raise self._error(f"is not a number or a formula ({hint})") from None
+
+    def _too_deep(self) -> InputError:
+        return self._error(f"is nested more deeply than the limit of {limits.EXPRESSION_DEPTH}")
+
+    def _compile(self, node: ast.expr, depth: int) -> Formula:
+        if depth > limits.EXPRESSION_DEPTH:
+            raise self._too_deep()
+
+        def inner(*nodes: ast.expr) -> list[Formula]:
+            return [self._compile(child, depth + 1) for child in nodes]
+
+        match node:
+            case ast.Constant(value=int() | float() as number):
+                # Everything is a float, so 9**9**9 overflows at once.
+                return _number(float(number) if abs(number) < 1e308 else math.inf)
+            case ast.Name(id=name) if name in AXES:
+                axis = AXES.index(name)
+                self.axes.add(axis)
+                return lambda coordinates, _: coordinates[axis]
+            case ast.Name(id=name) if name in _CONSTANTS:
+                return _number(_CONSTANTS[name])
+            case ast.Name(id=name):
+                raise self._error(f"has the unknown name {shorten(name)}; {suggest(name, [*AXES, *_CONSTANTS])}")
+            case ast.UnaryOp(op=operator, operand=operand) if type(operator) in _OPERATORS:
+                return _apply(_OPERATORS[type(operator)], inner(operand))
+            case ast.BinOp(op=operator) if type(operator) in _OPERATORS:
+                steps = []  # a long sum is a chain, not a deep nest
+                while isinstance(node, ast.BinOp) and type(node.op) in _OPERATORS:
+                    steps.append((_OPERATORS[type(node.op)], *inner(node.right)))
+                    node = node.left
+                return _chain(inner(node)[0], steps[::-1])
+            case ast.BoolOp(op=operator, values=values):
+                return _fold(_OPERATORS[type(operator)], inner(*values))
+            case ast.Compare(left=left, ops=tests, comparators=others) if all(type(t) in _COMPARISONS for t in tests):
+                # `a < b < c` evaluates b twice, and nesting that would double the work at each level.
+                if any(isinstance(n, ast.Compare) for middle in others[:-1] for n in ast.walk(middle)):
+                    raise self._error("has a comparison in the middle of a chain of comparisons; join them with and")
+                pairs = zip(tests, pairwise(inner(left, *others)), pairwise([left, *others]))
+                return _fold(_both, [_compare(_COMPARISONS[type(t)], *sides, nodes) for t, sides, nodes in pairs])
+            case ast.IfExp(test=condition, body=if_true, orelse=if_false):
+                return _apply(_select, inner(condition, if_true, if_false))
+            case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
+                if name not in _FUNCTIONS:
+                    raise self._error(f"has the unknown function {shorten(name)}; {suggest(name, _FUNCTIONS)}")
+                function, count = _FUNCTIONS[name]
+                if len(arguments) != count if count else len(arguments) < 2:
+                    raise self._error(f"gives {name} {len(arguments)} arguments, but it takes {count or '2 or more'}")
+                return (_apply if count else _fold)(function, inner(*arguments))
+            case ast.Tuple():
+                raise self._error("has a stray comma; write decimals with a point, and a vector as a list")
+            case ast.BinOp(op=ast.BitAnd() | ast.BitOr()) | ast.UnaryOp(op=ast.Invert()):
+                raise self._error("uses &, | or ~; write and, or, not")
+        raise self._error("may hold only numbers, x, y, z, arithmetic, comparisons and mathematical functions")
+
+
+def _number(value: float) -> Formula:
+    return lambda coordinates, offset: np.float64(value)
+
+
+def _apply(function: Callable[..., Any], arguments: list[Formula]) -> Formula:
+    return lambda coordinates, offset: function(*[argument(coordinates, offset) for argument in arguments])
+
+
+def _chain(first: Formula, steps: Sequence[tuple[Any, ...]]) -> Formula:
+    return lambda coordinates, offset: reduce(
+        lambda value, step: step[0](value, step[1](coordinates, offset)), steps, first(coordinates, offset)
+    )
+
+
+def _fold(function: Callable[..., Any], arguments: list[Formula]) -> Formula:
+    return _chain(arguments[0], [(function, argument) for argument in arguments[1:]])
+
+
+def _compare(test: Callable[[Any, Any], Any], left: Formula, right: Formula, nodes: Sequence[ast.expr]) -> Formula:
+    """The allowance is what moving the point by `offset` does to the gap, so it suits any units and any formula."""
+    named = [n for side in nodes for n in ast.walk(side) if isinstance(n, ast.Name) and n.id in AXES]
+    axes = sorted({AXES.index(name.id) for name in named})
+    plain = len(named) == 1 and named[0] in nodes  # a coordinate against a number
+
+    def formula(coordinates: Sequence[np.ndarray], offset: float) -> Any:
+        a, b = left(coordinates, offset), right(coordinates, offset)
+        gap = a - b
+        slack = np.where(np.isfinite(b), 1e-14 * np.abs(b), 0.0) + (offset if plain else 0.0)
+        for axis in axes if offset and not plain else ():
+            changes = []
+            for step in (-offset, offset):
+                moved = [*coordinates[:axis], coordinates[axis] + step, *coordinates[axis + 1 :]]
+                changes.append(np.abs(left(moved, 0.0) - right(moved, 0.0) - gap))
+            change = np.fmin(*changes)  # the smaller one ignores a jump on one side
+            slack = slack + np.where(np.isfinite(change), change, 0.0)
+        return np.where(np.isnan(gap), np.nan, test(gap, slack))
+
+    return formula

@@ -1,0 +1,73 @@
+"""Reading a coefficient or a load: a number, an expression, or the table of a random field."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from sepfeti.problem.case import limits
+from sepfeti.problem.case.case import RandomField, Value
+from sepfeti.problem.case.expression import Expression
+from sepfeti.problem.case.table import Table, between, choice, expression, list_of, whole
+
+COVARIANCES = ("gaussian", "exponential", "matern32", "matern52")
+_PROFILES = ("mean", "std", "log_mean", "log_std", "scale", "shift")
+_EXPANSION = ("covariance", "length", "terms", "variance_fraction")
+
+
+def read_value(value: Any, place: str) -> Value:
+    """What stands where a random field may."""
+    if not isinstance(value, Mapping):
+        return expression(value, place)
+    table = Table(value, place, ("kind", "distribution", *_PROFILES, *_EXPANSION, "modes"))
+    kind = table.need("kind", choice("lognormal", "affine"))
+    _check_combination(table, kind)
+    profiles = {key: table.need(key, expression) for key in _PROFILES if key in table}
+    for key in ("std", "log_std"):
+        if key in profiles and (profiles[key].constant or 0) < 0:
+            raise table.error(f"{key!r} cannot be negative")
+    return RandomField(
+        kind,
+        covariance=table.get("covariance", choice(*COVARIANCES)),
+        length=table.get("length", list_of(between(0), 1, 3, single=True)),
+        terms=table.get("terms", whole(1, limits.TERMS)),
+        variance_fraction=table.get("variance_fraction", between(0, 1)),
+        modes=table.get("modes", list_of(expression, 1, limits.TERMS)),
+        place=place,
+        **profiles,
+    )
+
+
+def _check_combination(table: Table, kind: str) -> None:
+    if kind == "lognormal":
+        table.forbid(["scale"], "belongs to an affine field; a lognormal one takes 'log_std' or 'std'")
+        table.get("distribution", choice("normal"))
+        table.exactly_one("log_mean", "mean")
+        if table.exactly_one("log_std", "std", "modes") == "std" and "log_mean" in table:
+            raise table.error("'std' goes with 'mean' (of the field), and 'log_std' with 'log_mean' (of its logarithm)")
+    else:
+        reason = "belongs to a lognormal field; an affine one takes 'mean', and 'scale' or 'modes'"
+        table.forbid(["log_mean", "log_std", "std", "shift"], reason)
+        table.get("distribution", choice("uniform"))
+        table.exactly_one("mean")
+        table.exactly_one("scale", "modes")
+    if "modes" in table:
+        table.forbid(_EXPANSION, "cannot be given with 'modes'")
+    elif "covariance" in table:
+        table.exactly_one("length")
+        table.exactly_one("terms", "variance_fraction")
+    else:
+        table.forbid(_EXPANSION, f"needs a 'covariance': one of {', '.join(COVARIANCES)}")
+
+
+def expressions_of(value: Value) -> list[Expression]:
+    """Every formula in a coefficient or load."""
+    if isinstance(value, Expression):
+        return [value]
+    profiles = (getattr(value, key) for key in _PROFILES)
+    return [*(profile for profile in profiles if profile is not None), *(value.modes or ())]
+
+
+def least_inputs(value: Value) -> int:
+    """The number of random inputs, counting one where `variance_fraction` leaves it open."""
+    if isinstance(value, Expression):
+        return 0
+    return len(value.modes) if value.modes else value.terms or 1

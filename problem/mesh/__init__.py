@@ -1,0 +1,1 @@
+"""Meshes: reference cells, boxes, element order, and a subdomain's piece."""

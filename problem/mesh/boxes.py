@@ -1,0 +1,114 @@
+"""Meshing the regions' boxes on one regular grid."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from sepfeti.problem.case import limits
+from sepfeti.problem.case.case import MeshSource, Region
+from sepfeti.problem.case.expression import AXES
+from sepfeti.problem.errors import InputError
+from sepfeti.problem.mesh.mesh import Mesh
+from sepfeti.problem.text import position
+
+# The cells of one square or cube. Its corner c lies at x = c % 2, y = c // 2 % 2, z = c // 4.
+_CUTS = {
+    2: {"triangle": [[0, 1, 3], [0, 3, 2]], "quad": [[0, 1, 3, 2]]},
+    3: {
+        "hexahedron": [[0, 1, 3, 2, 4, 5, 7, 6]],
+        "tetra": [[0, 1, 3, 7], [0, 3, 2, 7], [0, 2, 6, 7], [0, 6, 4, 7], [0, 4, 5, 7], [0, 5, 1, 7]],
+    },
+}
+
+
+def mesh_boxes(regions: Sequence[Region], source: MeshSource) -> Mesh:
+    """A linear mesh of the boxes, x running fastest, with a cell group for each region's box under its name."""
+    boxes = np.array([region.box for region in regions])  # (regions, 2, dim)
+    dim, density = boxes.shape[2], source.cells_per_unit or 1.0
+    kind = source.element or next(iter(_CUTS[dim]))
+    if kind not in _CUTS[dim]:
+        raise InputError(f"[mesh]: the element of {dim}D boxes is {' or '.join(_CUTS[dim])}, not {kind!r}")
+    cuts = np.array(_CUTS[dim][kind])
+    origin = boxes.min(axis=(0, 1))
+    with np.errstate(over="ignore", invalid="ignore"):
+        steps = (boxes - origin) * density
+        _check_size(steps, len(cuts), source)
+    lines = _grid_lines(regions, boxes, steps, density)
+
+    # Grid arrays are indexed [z, y, x]. A square is filed under its lowest node.
+    shape = tuple(lines.max(axis=(0, 1))[::-1] + 1)
+    spans = [tuple(slice(*span) for span in box.T[::-1]) for box in lines]
+    filled, used = np.zeros(shape, bool), np.zeros(shape, bool)
+    _check_overlap(regions, spans, shape, boxes)
+    for span in spans:
+        filled[span] = True
+        used[tuple(slice(part.start, part.stop + 1) for part in span)] = True
+    squares = np.flatnonzero(filled)
+    first_cell = np.empty(shape, np.intp)
+    first_cell.ravel()[squares] = np.arange(0, len(squares) * len(cuts), len(cuts))
+
+    points = np.empty((np.count_nonzero(used), dim))
+    for axis, along in enumerate(np.indices(shape, sparse=True)[::-1]):
+        coordinates = origin[axis] + along / density
+        coordinates.ravel()[lines[..., axis]] = boxes[..., axis]  # the user's own numbers, to the last bit
+        points[:, axis] = np.broadcast_to(coordinates, shape)[used]
+    strides = np.cumprod([1, *shape[:0:-1]])
+    offsets = sum((cuts >> axis & 1) * strides[axis] for axis in range(dim))
+    cells = np.add.outer(squares, np.ravel(offsets)).reshape(-1, cuts.shape[1])
+    if len(points) < used.size:
+        cells = (np.cumsum(used.ravel()) - 1)[cells]
+    groups = {
+        region.name: np.stack([first_cell[span] + cut for cut in range(len(cuts))], axis=-1).ravel()
+        for region, span in zip(regions, spans)
+    }
+    return Mesh(points, {kind: cells}, groups, {}, {}, np.arange(1, len(points) + 1))
+
+
+def _check_size(steps: np.ndarray, cuts: int, source: MeshSource) -> None:
+    grid = math.prod(steps.max(axis=(0, 1)) + 1)
+    squares = min(np.ptp(steps, axis=1).prod(axis=1).sum(), grid)
+    nodes = squares * (source.order or 1) ** steps.shape[2]
+    sizes = (
+        (nodes, limits.NODES, "nodes"),
+        (squares * cuts, limits.CELLS, "cells"),
+        (grid, limits.GRID_POINTS, "points in the grid round all boxes"),
+    )
+    for size, limit, things in sizes:
+        if not size <= limit:
+            raise InputError(
+                f"[mesh]: cells_per_unit = {source.cells_per_unit:g} makes about {size:.3g} {things}, "
+                f"above the limit of {limit:,}"
+            )
+
+
+def _grid_lines(regions: Sequence[Region], boxes: np.ndarray, steps: np.ndarray, density: float) -> np.ndarray:
+    """The grid lines (regions, 2, dim) on which the boxes' sides lie."""
+    lines = np.rint(steps).astype(int)
+    misfit = np.abs(steps - lines) > 1e-4
+    misfit[:, 1] |= lines[:, 1] == lines[:, 0]
+    if misfit.any():
+        region, side, axis = np.argwhere(misfit)[0]
+        raise InputError(
+            f"region {regions[region].name!r}: its box does not fit the grid of cells_per_unit = {density:g}: the side "
+            f"{AXES[axis]} = {boxes[region, side, axis]:g} lies {steps[region, side, axis]:.6g} cells from "
+            f"{AXES[axis]} = {boxes[..., axis].min():g}; every side must fall on a grid line of its own"
+        )
+    return lines
+
+
+def _check_overlap(
+    regions: Sequence[Region], spans: list[tuple[slice, ...]], shape: tuple[int, ...], boxes: np.ndarray
+) -> None:
+    """Boxes may overlap only where `where` goes on to tell their cells apart."""
+    owner = np.full(shape, -1, np.int16)
+    for index, (region, span) in enumerate(zip(regions, spans)):
+        if region.where is None:
+            other = owner[span].max()
+            if other >= 0:
+                both = boxes[[other, index]]
+                raise InputError(
+                    f"the boxes of regions {regions[other].name!r} and {region.name!r} overlap, "
+                    f"from {position(both[:, 0].max(axis=0))} to {position(both[:, 1].min(axis=0))}"
+                )
+            owner[span] = index

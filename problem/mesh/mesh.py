@@ -1,0 +1,75 @@
+"""The undivided mesh."""
+
+import unicodedata
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sepfeti.problem.errors import InputError
+from sepfeti.problem.mesh.topology import shape_of
+from sepfeti.problem.text import suggest
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """Nodes, positively oriented cells and named groups. Cell types have meshio's names and VTK's node order.
+
+    Cells are numbered through the blocks of `cells` in order. A group is listed under its name and its number.
+    """
+
+    points: np.ndarray  # (n, dim)
+    cells: dict[str, np.ndarray]  # type: (cells, nodes of one)
+    cell_groups: dict[str, np.ndarray]  # cell numbers
+    facet_groups: dict[str, dict[str, np.ndarray]]  # facet type: (facets, nodes of one); corners are enough
+    node_groups: dict[str, np.ndarray]  # node numbers
+    node_ids: np.ndarray  # (n,) the user's node numbers
+    notes: tuple[str, ...] = ()
+
+    @property
+    def dim(self) -> int:
+        return self.points.shape[1]
+
+    @property
+    def cell_count(self) -> int:
+        return sum(len(block) for block in self.cells.values())
+
+    @cached_property
+    def centroids(self) -> np.ndarray:
+        """The mean of each cell's corners, (cells, dim)."""
+        corners = [block.T[: shape_of(kind).corners] for kind, block in self.cells.items()]
+        return np.vstack([sum(self.points.take(nodes, axis=0) for nodes in block) / len(block) for block in corners])
+
+    @cached_property
+    def bounds(self) -> np.ndarray:
+        """The lowest and the highest corner of the bounding box, (2, dim)."""
+        return np.array([(along.min(), along.max()) for along in self.points.T]).T
+
+    def blocks_of(self, cells: np.ndarray) -> dict[str, np.ndarray]:
+        """The nodes of the cells with these sorted numbers, by type."""
+        blocks, start = {}, 0
+        for kind, block in self.cells.items():
+            first, last = np.searchsorted(cells, [start, start + len(block)])
+            if last > first:
+                blocks[kind] = block.take(cells[first:last] - start, axis=0)
+            start += len(block)
+        return blocks
+
+    def group_key(self, name: str, place: str, of_cells: bool) -> str:
+        """The mesh's spelling of a cell group, or of a facet or node group. Case counts only to tell two apart."""
+        cells, boundaries = list(self.cell_groups), list({**self.facet_groups, **self.node_groups})
+        known, others = (cells, boundaries) if of_cells else (boundaries, cells)
+        if name in known:
+            return name
+        alike = [key for key in known if _fold(key) == _fold(name)]
+        if len(alike) == 1:
+            return alike[0]
+        wanted, other = ("cells", "facets or nodes") if of_cells else ("facets or nodes", "cells")
+        cause = f"the mesh has no group of {wanted} named {name!r}"
+        if name in others:
+            cause += f" (that is a group of {other})"
+        raise InputError(f"{place}: {cause}; {suggest(name, known) if known else 'it has none, so use where'}")
+
+
+def _fold(name: str) -> str:
+    return unicodedata.normalize("NFC", name).strip().casefold()

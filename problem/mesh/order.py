@@ -1,0 +1,58 @@
+"""Raising a mesh to second order, and lowering it to first."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sepfeti.problem.mesh.mesh import Mesh
+from sepfeti.problem.mesh.topology import linear_type, set_keys, shape_of
+
+
+def raise_order(mesh: Mesh) -> Mesh:
+    """Add nodes, after the existing ones, at the centres of edges, quadrilaterals and hexahedra. Groups stay."""
+    columns = [block[:, corners] for kind, block in mesh.cells.items() for corners in shape_of(kind).between]
+    keys = np.concatenate([set_keys(column) for column in columns])
+    centres = np.concatenate([mesh.points[column.T].mean(axis=0) for column in columns])
+    _, first, added = np.unique(keys, return_index=True, return_inverse=True)
+    # Number the new nodes as their corners are numbered, so that neighbours stay close in memory.
+    order = np.argsort(np.concatenate([column.min(axis=1) for column in columns])[first], kind="stable")
+    added = len(mesh.points) + np.argsort(order)[added]
+    cells = {}
+    for kind, block in mesh.cells.items():
+        shape = shape_of(kind)
+        own, added = np.split(added, [len(shape.between) * len(block)])
+        cells[f"{kind}{len(shape.nodes)}"] = np.hstack([block, own.reshape(len(shape.between), -1).T])
+    return replace(
+        mesh,
+        points=np.vstack([mesh.points, centres[first[order]]]),
+        cells=cells,
+        node_ids=np.concatenate([mesh.node_ids, mesh.node_ids.max() + 1 + np.arange(len(first))]),
+    )
+
+
+def lower_order(mesh: Mesh) -> Mesh:
+    """Keep the corner nodes only."""
+    kept = np.zeros(len(mesh.points), bool)
+    for kind, block in mesh.cells.items():
+        kept[block[:, : shape_of(kind).corners]] = True
+    numbers = np.where(kept, np.cumsum(kept) - 1, -1)
+
+    def corners_only(blocks: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        merged: dict[str, list[np.ndarray]] = {}
+        for kind, block in blocks.items():
+            merged.setdefault(linear_type(kind), []).append(numbers[block[:, : shape_of(kind).corners]])
+        return {kind: np.vstack(parts) for kind, parts in merged.items()}
+
+    # Merging blocks, such as quad8 and quad9, moves cells.
+    cells = corners_only(mesh.cells)
+    blocks = np.repeat([list(cells).index(linear_type(k)) for k in mesh.cells], [len(b) for b in mesh.cells.values()])
+    moved = np.argsort(np.argsort(blocks, kind="stable"))
+    return Mesh(
+        mesh.points[kept],
+        cells,
+        {name: moved[group] for name, group in mesh.cell_groups.items()},
+        {name: corners_only(group) for name, group in mesh.facet_groups.items()},
+        {name: numbers[group[kept[group]]] for name, group in mesh.node_groups.items()},
+        mesh.node_ids[kept],
+        (*mesh.notes, f"order = 1 reduces the second-order mesh to its {kept.sum():,} corner nodes of {len(kept):,}"),
+    )

@@ -1,0 +1,1 @@
+"""From a case to its subdomains: regions, parts, facets and supports."""

@@ -1,0 +1,111 @@
+"""Finding the facets and nodes that a boundary names."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sepfeti.problem.case.case import Boundary
+from sepfeti.problem.errors import InputError
+from sepfeti.problem.mesh.mesh import Mesh
+from sepfeti.problem.mesh.topology import facets_of, set_keys, shape_of
+from sepfeti.problem.partition.regions import extent_of
+from sepfeti.problem.text import position
+
+
+@dataclass(frozen=True, eq=False)
+class Facets:
+    """Sides of cells, all of one type."""
+
+    nodes: np.ndarray  # (f, k), the normal pointing out of the cell
+    cells: np.ndarray  # (f,)
+    keys: np.ndarray  # (f,) the same for the two sides of a facet
+    exterior: np.ndarray  # (f,) whether no cell lies on the other side
+
+    def __getitem__(self, chosen: np.ndarray) -> "Facets":
+        return Facets(self.nodes[chosen], self.cells[chosen], self.keys[chosen], self.exterior[chosen])
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """A boundary's facets by type, each once, and its sorted nodes. A `value` may have nodes without facets."""
+
+    facets: dict[str, Facets]
+    nodes: np.ndarray
+
+
+def select_boundary(boundary: Boundary, mesh: Mesh, size: float, written: int, notes: list[str]) -> Selection:
+    """Only the first `written` nodes are tested: those that order = 2 adds lie on chords and are in no node set."""
+    allowed = np.ones(len(mesh.points), bool)
+    if boundary.where:
+        allowed[:written] = boundary.where(mesh.points[:written], size) != 0
+    members, listed = np.zeros_like(allowed), np.zeros_like(allowed)  # of node sets; of facet groups
+    corners = []
+    for name in boundary.groups:
+        key = mesh.group_key(name, boundary.place, of_cells=False)
+        for kind, block in mesh.facet_groups.get(key, {}).items():
+            corners.append(block[:, : shape_of(kind).corners])
+            listed[corners[-1]] = True
+        # A value takes the nodes of the same name too. The same number in another dimension is another group.
+        namesake = boundary.kind == "value" and key in mesh.node_groups and not key.isdigit()
+        if namesake or key not in mesh.facet_groups:
+            members[mesh.node_groups[key]] = True
+    members = members & allowed if boundary.groups else allowed.copy()
+    members[written:] = False
+    wanted = np.concatenate([np.empty(0, np.uint64), *map(set_keys, corners)])
+
+    near = _sides_within(mesh, members | listed)
+    facets, in_facets = {}, np.zeros_like(allowed)
+    for kind, sides in near.items():
+        inside = (members[sides.nodes] | (sides.nodes >= written)).all(axis=1)
+        in_facets[sides.nodes[inside]] = True
+        chosen = sides[(inside & sides.exterior) | (np.isin(sides.keys, wanted) & allowed[sides.nodes].all(axis=1))]
+        if len(chosen.keys):
+            facets[kind] = chosen[np.sort(np.unique(chosen.keys, return_index=True)[1])]
+    strays = ~np.isin(wanted, np.concatenate([sides.keys for sides in near.values()]))
+    if strays.any():
+        first = np.concatenate([block[:, 0] for block in corners])[strays.argmax()]
+        raise InputError(
+            f"{boundary.place}: {strays.sum():,} of the group's facets are not a side of any cell, "
+            f"the first at {position(mesh.points[first])}"
+        )
+    if boundary.kind == "pressure" and not all(sides.exterior.all() for sides in facets.values()):
+        raise InputError(f"{boundary.place}: has facets inside the body, where a pressure has no direction")
+
+    selected = np.zeros_like(allowed)
+    for sides in facets.values():
+        selected[sides.nodes] = True
+    if boundary.kind == "value" and (boundary.groups or not facets):
+        selected |= members if facets else members | in_facets
+        if not boundary.groups and in_facets.any():
+            notes.append(f"{boundary.place} has no exterior facet, so it fixes the {selected.sum():,} nodes it matches")
+    elif boundary.kind == "value" and boundary.where and boundary.where.axes and (members & ~selected).any():
+        free = np.flatnonzero(members & ~selected)
+        notes.append(
+            f"{boundary.place} fixes only exterior facets, and leaves free {len(free):,} other nodes that it matches, "
+            f"the first at {position(mesh.points[free[0]])}; a boundary of their own would fix them"
+        )
+    if not selected.any():
+        cause = f"matches {members.sum():,} nodes but no whole exterior facet" if members.any() else "selects nothing"
+        raise InputError(f"{boundary.place}: {cause}; {extent_of(mesh)}")
+    return Selection(facets, np.flatnonzero(selected))
+
+
+def _sides_within(mesh: Mesh, marked: np.ndarray) -> dict[str, Facets]:
+    """The sides of cells whose corners are all marked. Both sides of an interior facet are among them."""
+    found: dict[str, list[tuple[np.ndarray, np.ndarray]]] = {}
+    start = 0
+    for kind, block in mesh.cells.items():
+        name, table = facets_of(kind)
+        # A facet has at least `dim` corners, so one of them is not among the cell's last dim - 1.
+        tested = block.T[: shape_of(kind).corners - mesh.dim + 1]
+        near = np.flatnonzero(np.logical_or.reduce([marked[nodes] for nodes in tested]))
+        cells, sides = np.nonzero(marked[block[near]][:, table[:, : shape_of(name).corners]].all(axis=2))
+        found.setdefault(name, []).append((block[near[cells, None], table[sides]], start + near[cells]))
+        start += len(block)
+    result = {}
+    for name, parts in found.items():
+        nodes, cells = map(np.concatenate, zip(*parts))
+        keys = set_keys(nodes[:, : shape_of(name).corners])
+        _, inverse, counts = np.unique(keys, return_inverse=True, return_counts=True)
+        result[name] = Facets(nodes, cells, keys, counts[inverse] == 1)
+    return result

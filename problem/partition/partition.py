@@ -1,0 +1,182 @@
+"""From a case to its subdomains: mesh, regions, parts, supports and loaded facets."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sepfeti.problem.case import limits
+from sepfeti.problem.case.case import Case, MeshSource, RandomField
+from sepfeti.problem.case.dimension import check_dimension
+from sepfeti.problem.errors import InputError
+from sepfeti.problem.mesh.boxes import mesh_boxes
+from sepfeti.problem.mesh.mesh import Mesh
+from sepfeti.problem.mesh.order import lower_order, raise_order
+from sepfeti.problem.mesh.piece import Piece
+from sepfeti.problem.mesh.topology import distinct, linear_type, shape_of
+from sepfeti.problem.partition.facets import Selection, select_boundary
+from sepfeti.problem.partition.parts import cut
+from sepfeti.problem.partition.regions import extent_of, select_regions
+from sepfeti.problem.partition.supports import prescribe, require_support
+from sepfeti.problem.text import listing, position
+
+
+class Partition:
+    """The mesh of a case, divided into subdomains in the order of their regions.
+
+    `regions` holds each subdomain's region number and `sizes` its number of unknowns, fixed ones included.
+    `size` is the mesh size that expressions take.
+    """
+
+    def __init__(self, case: Case, mesh: Mesh, source: MeshSource) -> None:
+        elastic = case.physics is not None and case.physics.kind == "elasticity"
+        self.components = mesh.dim if elastic else 1
+        self.size = _rounding_size(mesh, source)
+        mesh, written = _with_order(mesh, source)
+        self.mesh = mesh
+        self.notes = list(mesh.notes)
+        if elastic and mesh.dim == 2 and "plane" not in case.table["physics"]:
+            self.notes.append("[physics] has no 'plane', so plane strain is assumed")
+        _check_points(case, mesh)
+
+        self._region_cells = select_regions(case.regions, mesh, self.size, meshed_boxes=source.file is None)
+        selections = [select_boundary(b, mesh, self.size, written, self.notes) for b in case.boundaries]
+        self._fixed, self._values = prescribe(case, selections, mesh, self.components, self.size, self.notes)
+
+        parts = [self._cut(region.name, region.parts, c) for region, c in zip(case.regions, self._region_cells)]
+        self._cells = [cells for region in parts for cells in region]
+        self.regions = tuple(index for index, region in enumerate(parts) for _ in region)
+        self._scratch = np.empty(len(mesh.points), np.intp)
+        self._nodes = [self._nodes_of(cells) for cells in self._cells]
+        self.sizes = tuple(len(nodes) * self.components for nodes in self._nodes)
+        self._shared = np.bincount(np.concatenate(self._nodes)) > 1
+        self._facets = self._deal_facets(case, selections)
+
+        joined = list(mesh.cells.values())
+        if source.file is None and not any(region.where for region in case.regions):
+            # A whole box is connected, which spares the search through its cells.
+            nodes = iter(self._nodes)
+            joined = [np.concatenate([next(nodes) for _ in region])[None] for region in parts]
+        require_support(case, selections, mesh, self._fixed, self.size, self._region_cells, joined)
+
+    def piece(self, subdomain: int) -> Piece:
+        """What one subdomain owns."""
+        return self._piece([subdomain], self._cells[subdomain], self._nodes[subdomain])
+
+    def region_piece(self, region: int) -> Piece:
+        """A whole region as one piece, with the index of its first subdomain."""
+        members = range(self.regions.index(region), self.regions.index(region) + self.regions.count(region))
+        if len(members) == 1:
+            return self.piece(members[0])
+        cells = self._region_cells[region]
+        return self._piece(members, cells, self._nodes_of(cells))
+
+    def _cut(self, name: str, parts: int, cells: np.ndarray) -> list[np.ndarray]:
+        if parts > len(cells):
+            self.notes.append(f"region {name!r} has only {len(cells)} cells, so it has that many parts, not {parts}")
+            parts = len(cells)
+        if parts == 1:
+            return [cells]
+        labels = cut(self.mesh.blocks_of(cells), parts)
+        return np.split(cells[np.argsort(labels, kind="stable")], np.cumsum(np.bincount(labels))[:-1])
+
+    def _nodes_of(self, cells: np.ndarray) -> np.ndarray:
+        blocks = [block.ravel() for block in self.mesh.blocks_of(cells).values()]
+        return distinct(np.concatenate(blocks) if len(blocks) > 1 else blocks[0])
+
+    def _deal_facets(self, case: Case, selections: Sequence[Selection]) -> list[dict[tuple[int, str], np.ndarray]]:
+        """For each subdomain, its loaded facets by boundary number and type. A facet goes with its cell."""
+        owner = np.empty(self.mesh.cell_count, np.int16)
+        for subdomain, cells in enumerate(self._cells):
+            owner[cells] = subdomain
+        dealt: list[dict[tuple[int, str], np.ndarray]] = [{} for _ in self._cells]
+        for index, (boundary, selection) in enumerate(zip(case.boundaries, selections)):
+            reached = set()
+            for kind, facets in selection.facets.items() if boundary.kind != "value" else ():
+                order = np.argsort(owner[facets.cells], kind="stable")
+                subdomains, starts = np.unique(owner[facets.cells[order]], return_index=True)
+                for subdomain, nodes in zip(subdomains.tolist(), np.split(facets.nodes[order], starts[1:])):
+                    dealt[subdomain][index, kind] = nodes
+                    reached.add(self.regions[subdomain])
+            if len(reached) > 1 and any(isinstance(value, RandomField) for value in boundary.values):
+                raise InputError(
+                    f"{boundary.place}: a random {boundary.kind} must lie in one region, but its facets are in "
+                    f"{listing(case.regions[region].name for region in sorted(reached))}; give each its own boundary"
+                )
+        return dealt
+
+    def _piece(self, members: Sequence[int], cells: np.ndarray, nodes: np.ndarray) -> Piece:
+        local = self._scratch
+        local[nodes] = np.arange(len(nodes))
+        facets: dict[int, dict[str, np.ndarray]] = {}
+        for index, kind in sorted({key for subdomain in members for key in self._facets[subdomain]}):
+            blocks = [self._facets[s][index, kind] for s in members if (index, kind) in self._facets[s]]
+            facets.setdefault(index, {})[kind] = local[np.concatenate(blocks)]
+        return Piece(
+            index=members[0],
+            region=self.regions[members[0]],
+            nodes=nodes,
+            node_ids=self.mesh.node_ids[nodes],
+            points=self.mesh.points.take(nodes, axis=0),
+            cells={kind: local.take(block) for kind, block in self.mesh.blocks_of(cells).items()},
+            shared=self._shared[nodes],
+            fixed=self._fixed.take(nodes, axis=0),
+            values=self._values.take(nodes, axis=0),
+            facets=facets,
+            size=self.size,
+        )
+
+
+def split(case: Case) -> Partition:
+    """Build or read the mesh of a case and divide it. Whatever does not fit the mesh is refused here."""
+    if case.mesh is None:
+        raise InputError("a case whose regions are given as matrices has no mesh")
+    if case.mesh.file is None:
+        return Partition(case, mesh_boxes(case.regions, case.mesh), case.mesh)
+    from sepfeti.problem.readers.meshes.meshfile import read_mesh
+
+    mesh = read_mesh(case.mesh.file)
+    check_dimension(case, mesh.dim)
+    return Partition(case, mesh, case.mesh)
+
+
+def _with_order(mesh: Mesh, source: MeshSource) -> tuple[Mesh, int]:
+    """The mesh at the order asked for, and how many of its nodes have the position that the user meant."""
+    linear = [linear_type(kind) == kind for kind in mesh.cells]
+    raising = source.order == 2 and all(linear)
+    nodes = len(mesh.points) * (2**mesh.dim if raising else 1)
+    if source.file and (nodes > limits.NODES or mesh.cell_count > limits.CELLS):
+        raise InputError(
+            f"{source.file}: {mesh.cell_count:,} cells with about {nodes:,} nodes are above the limits of "
+            f"{limits.CELLS:,} cells and {limits.NODES:,} nodes"
+        )
+    if raising:
+        raised = raise_order(mesh)
+        return raised, len((mesh if source.file else raised).points)
+    if source.order == 1 and not all(linear):
+        mesh = lower_order(mesh)
+    elif any(linear) and not all(linear):
+        raise InputError(f"{source.file}: mixes first- and second-order cells; order = 1 reduces them all")
+    return mesh, len(mesh.points)
+
+
+def _rounding_size(mesh: Mesh, source: MeshSource) -> float:
+    """The mesh's extent, but no more than a thousand of its shortest edges, so that `==` never spans a cell."""
+    extent = float(np.ptp(mesh.bounds, axis=0).max())
+    if source.cells_per_unit:
+        return min(extent, 1000 / source.cells_per_unit)
+    for kind, block in mesh.cells.items():
+        for first, second in (corners for corners in shape_of(kind).between if len(corners) == 2):
+            edges = mesh.points.take(block[:, first], axis=0) - mesh.points.take(block[:, second], axis=0)
+            squares = np.einsum("ij,ij->i", edges, edges)
+            extent = min(extent, 1000 * float(np.sqrt(squares.min(where=squares > 0, initial=np.inf))))
+    return extent
+
+
+def _check_points(case: Case, mesh: Mesh) -> None:
+    # A curved cell can bulge a little beyond its nodes.
+    curved = any(linear_type(kind) != kind for kind in mesh.cells) and case.mesh is not None and case.mesh.file
+    margin = (1e-2 if curved else 1e-6) * np.ptp(mesh.bounds, axis=0).max()
+    for quantity in case.quantities:
+        if quantity.point and np.abs(np.clip(quantity.point, *mesh.bounds) - quantity.point).max() > margin:
+            cause = f"the point {position(quantity.point)} is outside the mesh"
+            raise InputError(f"quantity {quantity.name!r}: {cause}; {extent_of(mesh)}")

@@ -1,0 +1,43 @@
+"""Cutting a region into parts with METIS."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from sepfeti.problem.mesh.topology import set_keys, shape_of
+
+
+def cut(blocks: dict[str, np.ndarray], parts: int) -> np.ndarray:
+    """The part of each cell. No part is empty, and each is in one piece if METIS can make it so."""
+    import pymetis
+
+    graph = _neighbours(blocks)
+    cells = graph.shape[0]
+    if parts >= cells or graph.nnz == 0:
+        return np.arange(cells) * parts // cells
+    # The seed is not the solver's: the partition of a case must stay the same for a checkpoint to fit it.
+    options = pymetis.Options(seed=0, contig=int(connected_components(graph, directed=False)[0] == 1))
+    # METIS's k-way method gives up, and prints about it, when parts have only a few cells.
+    found = pymetis.part_graph(
+        parts, pymetis.CSRAdjacency(graph.indptr, graph.indices), options=options, recursive=cells < 20 * parts
+    )
+    labels = np.array(found[1])
+    counts = np.bincount(labels, minlength=parts)
+    for empty in np.flatnonzero(counts == 0):
+        largest = counts.argmax()
+        moved = np.flatnonzero(labels == largest)[: counts[largest] // 2]
+        labels[moved] = empty
+        counts[[largest, empty]] += -len(moved), len(moved)
+    return labels
+
+
+def _neighbours(blocks: dict[str, np.ndarray]) -> sparse.csr_array:
+    """The graph of cells that share a facet."""
+    facets = [set_keys(block[:, shape_of(kind).facets]) for kind, block in blocks.items()]
+    sides = np.concatenate([np.full(len(block), block.shape[1]) for block in facets])
+    keys = np.concatenate([block.ravel() for block in facets])
+    order = np.argsort(keys)
+    cells = np.repeat(np.arange(len(sides)), sides)[order]
+    pairs = np.flatnonzero((np.diff(keys[order]) == 0) & (np.diff(cells) != 0))
+    graph = sparse.csr_array((np.ones(len(pairs)), (cells[pairs], cells[pairs + 1])), shape=(len(sides),) * 2)
+    return graph + graph.T

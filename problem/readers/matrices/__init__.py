@@ -1,0 +1,1 @@
+"""Matrices and vectors from another finite element code."""

@@ -1,0 +1,118 @@
+"""The `$Name` ... `$EndName` sections of a Gmsh file, each read as a stream of numbers whether text or binary."""
+
+import re
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from sepfeti.problem.errors import InputError
+from sepfeti.problem.readers.meshes.contents import parse_numbers, require_size
+
+_FORMAT = re.compile(rb"\$MeshFormat\s+(\d[\d.]*)\s+([01])\s+(\d+)[ \t\r]*\n")
+_START = re.compile(rb"(?m)^[ \t]*\$(\w+)[ \t\r]*\n")
+
+
+class Section:
+    def __init__(self, name: str, body: memoryview, version: int, byte_order: str, size_bytes: int) -> None:
+        """`byte_order` is "<" or ">", or empty for text."""
+        self.name, self.version, self.binary = name, version, bool(byte_order)
+        self._body, self._order, self._size_bytes = body, byte_order, size_bytes
+        self._position = 0
+
+    def text(self) -> bytes:
+        return bytes(self._body)
+
+    def integers(self, count: int) -> np.ndarray:
+        return self._take("i4", count).astype(np.int64, copy=False)
+
+    def sizes(self, count: int) -> np.ndarray:
+        return self._take(f"i{self._size_bytes}", count).astype(np.int64, copy=False)
+
+    def reals(self, count: int) -> np.ndarray:
+        return self._take("f8", count)
+
+    def counted_integers(self) -> np.ndarray:
+        return self.integers(self.sizes(1)[0])
+
+    def leading_count(self) -> int:
+        """The count that opens a section of format 2, which is text even in a binary file."""
+        if not self.binary:
+            return int(self.integers(1)[0])
+        line = bytes(self._body[:32]).partition(b"\n")[0]
+        self._position = len(line) + 1
+        return int(line)
+
+    def numbered_points(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        if not self.binary:
+            rows = self.reals(4 * count).reshape(count, 4)
+            return rows[:, 0].astype(np.int64), rows[:, 1:]
+        rows = self._take(f"i4,(3,){self._order}f8", count)
+        return rows["f0"].astype(np.int64), rows["f1"]
+
+    def peek(self, count: int) -> np.ndarray:
+        position, values = self._position, self.integers(count)
+        self._position = position
+        return values
+
+    def run(self, width: int, same: list[int], most: int) -> np.ndarray:
+        """The next rows of integers, for as long as the columns `same` do not change."""
+        left = (len(self._body) - self._position) // 4 if self.binary else len(self._numbers) - self._position
+        most, count = max(1, min(most, left // width)), 8
+        while True:
+            count = min(8 * count, most)
+            columns = self.peek(count * width).reshape(count, width)[:, same]
+            changes = np.flatnonzero((columns != columns[0]).any(axis=1))
+            if len(changes) or count == most:
+                return self.integers((changes[0] if len(changes) else count) * width).reshape(-1, width)
+
+    @cached_property
+    def _numbers(self) -> np.ndarray:
+        try:
+            return parse_numbers(self.text(), np.int64 if self.name == "Elements" else float)
+        except (ValueError, DeprecationWarning):
+            raise ValueError(f"${self.name} holds something that is not a number") from None
+
+    def _take(self, code: str, count: int) -> np.ndarray:
+        dtype, start = np.dtype(self._order + code), self._position
+        self._position += int(count) * (dtype.itemsize if self.binary else 1)
+        if count < 0 or self._position > len(self._body if self.binary else self._numbers):
+            raise ValueError(f"${self.name} is shorter than its counts say")
+        if self.binary:
+            return np.frombuffer(self._body[start : self._position], dtype)
+        return self._numbers[start : self._position]
+
+    def require_finished(self) -> None:
+        """Counts that are too small would lose part of the mesh without a word."""
+        if self._position and self.name in ("Nodes", "Elements"):
+            rest = bytes(self._body[self._position :]).strip() if self.binary else self._numbers[self._position :]
+            if len(rest):
+                raise ValueError(f"${self.name} is longer than its counts say")
+
+
+def sections(data: bytes) -> Iterator[Section]:
+    header = _FORMAT.search(data, 0, 100_000)
+    if header is None:
+        raise InputError(
+            "it has no $MeshFormat section, so it is not in Gmsh's format 2.2 or 4.1 (Fluent's .msh files are not read)"
+        )
+    version, binary, size_bytes = float(header[1]), header[2] == b"1", int(header[3])
+    if not (2 <= version < 3 or 4.1 <= version < 5):
+        raise InputError(f"it is in Gmsh's format {version:g}; save it as 4.1 or 2.2 (gmsh FILE -save -format msh41)")
+    position = header.end()
+    byte_order = ("<" if data[position : position + 1] == b"\1" else ">") if binary else ""
+    while start := _START.search(data, position):
+        name, position = start[1].decode(), start.end()
+        if name.startswith("End"):
+            continue
+        end = data.find(b"$End" + start[1], position)
+        if end < 0:
+            raise ValueError(f"${name} has no $End{name}")
+        if name in ("Nodes", "Elements") and not binary:
+            counts = data[position : position + 100].split()
+            stated = int(counts[version > 4])
+            require_size(*((stated, 0) if name == "Nodes" else (0, stated)))
+        section = Section(name, memoryview(data)[position:end], int(version), byte_order, size_bytes)
+        yield section
+        section.require_finished()
+        position = end

@@ -1,0 +1,67 @@
+"""MED files, as Salome and Gmsh write them.
+
+meshio drops the node numbers, and fails on complete second-order cells and on families without a group.
+"""
+
+from collections import defaultdict
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from sepfeti.problem.errors import InputError
+from sepfeti.problem.readers.meshes.contents import Contents, Group, decode_name, require_size, split_by, unsupported
+from sepfeti.problem.readers.meshes.shapes import SHAPES
+from sepfeti.problem.text import listing
+
+_TYPES = {
+    "PO1": "vertex", "SE2": "line", "SE3": "line3", "TR3": "triangle", "TR6": "triangle6", "QU4": "quad",
+    "QU8": "quad8", "QU9": "quad9", "TE4": "tetra", "T10": "tetra10", "HE8": "hexahedron", "H20": "hexahedron20",
+    "H27": "hexahedron27",
+}  # fmt: skip
+_OTHER_TYPES = dict.fromkeys(("PE6", "P15", "P18"), "wedge (prism)") | dict.fromkeys(("PY5", "P13"), "pyramid")
+_OTHER_TYPES |= {"POG": "polygon", "POE": "polyhedron"}
+# MED's solids are VTK's mirrored, which orienting the cells undoes; only the face nodes differ.
+_TO_VTK = {"hexahedron27": [*range(20), 24, 22, 21, 23, 20, 25, 26]}
+
+
+def read(path: Path) -> Contents:
+    with h5py.File(path, "r", locking=False) as file:
+        names = list(file["ENS_MAA"])
+        if len(names) != 1:
+            raise InputError(f"it holds {len(names)} meshes ({listing(names)}); export one alone")
+        mesh = file["ENS_MAA"][names[0]]
+        if mesh.attrs.get("TYP", 0):
+            raise InputError("it holds a structured grid; export it as an unstructured mesh")
+        families = mesh["FAS"] if "FAS" in mesh else file.get(f"FAS/{names[0]}", {})
+        step = mesh if "NOE" in mesh else mesh[min(name for name in mesh if name != "FAS")]
+        nodes = step["NOE"]
+        require_size(nodes["COO"].size // int(mesh.attrs["ESP"]))
+        points = nodes["COO"][()].reshape(int(mesh.attrs["ESP"]), -1).T
+        contents = Contents(points, nodes["NUM"][()] if "NUM" in nodes else np.arange(1, len(points) + 1))
+        if "FAM" in nodes:
+            contents.node_sets = _groups(nodes["FAM"][()], families.get("NOEUD", {}))
+        tags = [np.empty(0, int)]
+        for name, block in step.get("MAI", {}).items():
+            if name not in _TYPES:
+                raise unsupported(_OTHER_TYPES.get(name, name))
+            kind = _TYPES[name]
+            require_size(cells=block["NOD"].size // SHAPES[kind].size)
+            elements = block["NOD"][()].reshape(SHAPES[kind].size, -1).T - 1
+            contents.add(kind, elements[:, _TO_VTK.get(kind, slice(None))])
+            tags.append(block["FAM"][()].reshape(len(elements)) if "FAM" in block else np.zeros(len(elements), int))
+        contents.groups = _groups(np.concatenate(tags), families.get("ELEME", {}))
+    return contents
+
+
+def _groups(tags: np.ndarray, families: h5py.Group) -> list[Group]:
+    """Each entity is in one family, and a family lists the groups that all its members are in."""
+    members = split_by(tags)
+    named = defaultdict(list)
+    for family in families.values():
+        if "GRO" in family and (number := int(family.attrs["NUM"])) in members:
+            names = np.asarray(family["GRO/NOM"][()]).tobytes()
+            for start in range(0, len(names), 80):
+                named[decode_name(names[start : start + 80])].append(members[number])
+    numbered = [Group(own, number=number, label="family") for number, own in members.items() if number and not named]
+    return [Group(np.concatenate(parts), name) for name, parts in named.items()] + numbered

@@ -1,0 +1,1 @@
+"""What a result holds. Everything else in `solution/` is built on it."""

@@ -1,0 +1,89 @@
+"""The subdomains' pieces put together again, each node once."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from sepfeti.problem.mesh.piece import Piece
+
+
+class Body:
+    """Global numbering of a solution's nodes and cells. `rows[s]` gives the rows of subdomain s's nodes.
+
+    Cells are ordered by type, then by subdomain.
+    """
+
+    def __init__(self, pieces: Sequence[Piece]) -> None:
+        self.pieces = pieces
+        self.components: int = pieces[0].components
+        nodes, rows = np.unique(np.concatenate([piece.nodes for piece in pieces]), return_inverse=True)
+        self.size = len(nodes)
+        self.rows = np.split(rows, np.cumsum([len(piece.nodes) for piece in pieces])[:-1])
+        self.fixed = np.zeros((self.size, self.components), dtype=bool)
+        self.values = np.zeros((self.size, self.components))
+        for piece, own in zip(pieces, self.rows):
+            self.values[own] = np.where(piece.fixed, piece.values, self.values[own])
+            self.fixed[own] |= piece.fixed
+
+    @property
+    def component_names(self) -> tuple[str, ...]:
+        if self.components > 3:
+            return tuple(str(component) for component in range(self.components))
+        return ("u",) if self.components == 1 else ("x", "y", "z")[: self.components]
+
+    def unknowns(self, subdomain: int) -> np.ndarray:
+        """Where the subdomain's unknowns lie in a flattened field."""
+        return (self.rows[subdomain][:, None] * self.components + np.arange(self.components)).ravel()
+
+    def join(self, parts: Iterable[np.ndarray]) -> np.ndarray:
+        """A field (..., nodes, components) from each subdomain's values (..., unknowns), which agree where shared."""
+        field = np.empty(0)
+        for subdomain, part in enumerate(parts):
+            if subdomain == 0:
+                field = np.empty((*part.shape[:-1], self.size * self.components))
+            field[..., self.unknowns(subdomain)] = part
+        return field.reshape(*field.shape[:-1], self.size, self.components)
+
+    def _join_nodes(self, parts: Sequence[np.ndarray]) -> np.ndarray:
+        joined = np.empty((self.size, *parts[0].shape[1:]), dtype=parts[0].dtype)
+        for rows, part in zip(self.rows, parts):
+            joined[rows] = part
+        return joined
+
+    @cached_property
+    def points(self) -> np.ndarray:
+        dimension = min(piece.points.shape[1] for piece in self.pieces)
+        return self._join_nodes([piece.points[:, :dimension] for piece in self.pieces])
+
+    @cached_property
+    def node_ids(self) -> np.ndarray:
+        return self._join_nodes([piece.node_ids for piece in self.pieces])
+
+    @cached_property
+    def node_subdomains(self) -> np.ndarray:
+        return self._join_nodes([np.full(len(rows), subdomain) for subdomain, rows in enumerate(self.rows)])
+
+    @cached_property
+    def blocks(self) -> list[tuple[str, int]]:
+        """Cell type and subdomain of each run of cells, in the global order."""
+        kinds = dict.fromkeys(kind for piece in self.pieces for kind in piece.cells)
+        return [(kind, s) for kind in kinds for s, piece in enumerate(self.pieces) if kind in piece.cells]
+
+    @cached_property
+    def cells(self) -> dict[str, np.ndarray]:
+        runs: dict[str, list[np.ndarray]] = {}
+        for kind, subdomain in self.blocks:
+            runs.setdefault(kind, []).append(self.rows[subdomain][self.pieces[subdomain].cells[kind]])
+        return {kind: np.concatenate(parts) for kind, parts in runs.items()}
+
+    @cached_property
+    def cell_subdomains(self) -> np.ndarray:
+        counts = np.array([len(self.pieces[s].cells[kind]) for kind, s in self.blocks], dtype=int)
+        return np.repeat(np.array([s for _, s in self.blocks], dtype=int), counts)
+
+    def centroids(self) -> Iterable[tuple[int, np.ndarray]]:
+        """Region and cell centres (c, dim) of each run of cells."""
+        for kind, subdomain in self.blocks:
+            piece = self.pieces[subdomain]
+            yield piece.region, piece.points[piece.cells[kind]].mean(axis=1)

@@ -1,0 +1,64 @@
+"""What a run leaves behind: the records that the solver fills and the result file stores.
+
+On subdomain s of region g the solution is
+
+    u_s(xi) = basis_s @ coordinates_s @ prod_h (psi_h(xi_h) @ factors_h)
+
+with the product over all regions h taken entrywise, r being the rank.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from sepfeti.problem.case.case import Case
+    from sepfeti.problem.mesh.piece import Piece
+    from sepfeti.subdomain.random.model import RegionModel
+
+Status = Literal["converged", "fixed rank", "not converged", "checkpoint"]
+
+
+@dataclass(frozen=True, eq=False)
+class RegionRecord:
+    """A region's random model, its chaos `indices` (P, d) and the coefficients (P, r) of its `factors`, Phi_g."""
+
+    model: RegionModel
+    indices: np.ndarray
+    factors: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class SubdomainRecord:
+    """A subdomain's share of the solution, U_s = `basis` (n, m) @ `coordinates` (m, r).
+
+    `boundary` (b,) lists its unknowns on the interface and `forces` (b, r) what the neighbours exert there,
+    separated like the solution. `restart` is whatever else the solver needs to carry on from a checkpoint.
+    """
+
+    piece: Piece
+    basis: np.ndarray
+    coordinates: np.ndarray
+    boundary: np.ndarray
+    forces: np.ndarray
+    restart: dict[str, np.ndarray] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class RunRecord:
+    """The case, how the run ended and what it cost. `error_estimate` is infinite until there is one."""
+
+    case: Case
+    status: Status
+    converged: bool
+    message: str
+    error_estimate: float
+    energy: float
+    history: list[dict[str, Any]] = field(default_factory=list)
+    profile: dict[str, Any] = field(default_factory=dict)
+    fingerprint: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    restart: dict[str, np.ndarray] = field(default_factory=dict)

@@ -1,0 +1,1 @@
+"""A result's fields as files for other programs."""

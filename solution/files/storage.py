@@ -1,0 +1,195 @@
+"""The result file, which is also the checkpoint. docs/file-format.md describes the layout."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from mmap import ACCESS_READ, mmap
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import h5py
+import numpy as np
+
+from sepfeti.problem.case.case import Case
+from sepfeti.problem.case.casefile import make_case
+from sepfeti.problem.case.matrices import storable
+from sepfeti.problem.errors import InputError
+from sepfeti.problem.mesh.piece import Piece
+from sepfeti.solution.data.records import RegionRecord, RunRecord, SubdomainRecord
+from sepfeti.solution.files.hdf5 import ChecksumError, Tree, creating, read_record
+from sepfeti.solution.files.replacement import replacing
+from sepfeti.subdomain.random.model import RegionModel
+
+if TYPE_CHECKING:
+    from sepfeti.solution.solution import Solution
+
+FORMAT_NAME = "sepfeti"
+FORMAT_VERSION = 1
+_RUN_KEYS = ("status", "converged", "message", "error_estimate", "energy", "history", "profile", "fingerprint", "notes")
+_PIECE_ARRAYS = ("nodes", "node_ids", "points", "shared", "fixed", "values")
+_SUBDOMAIN_ARRAYS = ("basis", "coordinates", "boundary", "forces")
+
+FilePath = str | os.PathLike[str]
+
+
+def write(
+    path: FilePath, run: RunRecord, regions: Sequence[RegionRecord], subdomains: Iterable[SubdomainRecord]
+) -> None:
+    """Write a result, holding one subdomain at a time. If anything fails, an existing file stays as it was."""
+    with replacing(path) as temporary, creating(temporary) as writer:
+        for number, region in enumerate(regions):
+            tree = {"indices": region.indices, "factors": region.factors, "model": region.model.to_arrays()}
+            writer.add(f"regions/{number}", tree)
+        count = 0
+        for subdomain in subdomains:
+            writer.add(f"subdomains/{count}", _subdomain_tree(subdomain))
+            count += 1
+        writer.add("run", _run_tree(run))
+        writer.file.attrs.update(
+            format=np.bytes_(FORMAT_NAME), format_version=FORMAT_VERSION, regions=len(regions), subdomains=count
+        )
+
+
+def read_run(path: FilePath) -> tuple[RunRecord, list[RegionRecord]]:
+    """Everything but the subdomains."""
+    with _opened(path) as file:
+        return _read_run(file)
+
+
+def read_subdomain(path: FilePath, subdomain: int) -> SubdomainRecord:
+    """One subdomain, without reading the others."""
+    with _opened(path) as file:
+        return _read_subdomain(file, subdomain)
+
+
+def load(path: FilePath) -> Solution:
+    """Read a result or a checkpoint. All of it is read now, so the file may be deleted or replaced afterwards."""
+    return _load(path, mapped=False)
+
+
+def glance(path: FilePath) -> Solution:
+    """Open a file that was just written, for a few numbers: large arrays are read where used, and not checked."""
+    return _load(path, mapped=True)
+
+
+def _load(path: FilePath, mapped: bool) -> Solution:
+    from sepfeti.solution.solution import Solution
+
+    with _opened(path) as file:
+        run, regions = _read_run(file)
+        mapping = None
+        if mapped:
+            with suppress(OSError), open(path, "rb") as stream:  # Not every file system can map a file.
+                mapping = mmap(stream.fileno(), 0, access=ACCESS_READ)
+        subdomains = [_read_subdomain(file, number, mapping) for number in range(file.attrs["subdomains"])]
+    return Solution(run, regions, subdomains)
+
+
+@contextmanager
+def _opened(path: FilePath) -> Iterator[h5py.File]:
+    """Open a file of a version that can be read; whatever goes wrong in the block becomes an InputError."""
+    name = os.fspath(path)
+    if os.path.exists(name) and not os.path.isfile(name):
+        raise InputError(f"{name} is not a sepfeti result: it is not an ordinary file")
+    try:
+        with open(name, "rb") as stream:
+            start = stream.read(8)
+    except OSError as error:
+        raise InputError(f"cannot read {name}: {error.strerror}") from None
+    if not start:
+        raise InputError(f"{name} is empty: it was cut short, or never held a sepfeti result")
+    if not b"\x89HDF\r\n\x1a\n".startswith(start):
+        advice = "; give the .h5 file that `sepfeti run` wrote" if name.lower().endswith(".toml") else ""
+        raise InputError(f"{name} is not a sepfeti result: it is not an HDF5 file{advice}")
+    try:
+        # Going through a Python file takes no lock, and does not clash with a caller's own open h5py.File.
+        with open(name, "rb") as stream, h5py.File(stream, "r") as file:
+            _check_format(name, file.attrs)
+            yield file
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError, ChecksumError) as error:
+        cause = "it was cut short" if "truncated" in str(error) else str(error).strip("'\"")
+        raise InputError(f"{name} is truncated or damaged and cannot be read: {cause}") from None
+
+
+def _check_format(name: str, attributes: Mapping[str, Any]) -> None:
+    label = attributes.get("format")
+    if not isinstance(label, bytes | str) or label not in (FORMAT_NAME, FORMAT_NAME.encode()):
+        raise InputError(f"{name} is an HDF5 file, but not a sepfeti result")
+    if (version := int(attributes["format_version"])) > FORMAT_VERSION:
+        raise InputError(
+            f"{name} has format version {version}, newer than version {FORMAT_VERSION} that this sepfeti reads;"
+            " upgrade sepfeti"
+        )
+
+
+def _plain(value: Any) -> Any:
+    """The JSON form of what a case built in Python may hold."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, Mapping):
+        return dict(value)
+    raise TypeError(f"a {type(value).__name__} cannot be stored in a result file")
+
+
+def _storable_table(case: Case) -> dict[str, Any]:
+    regions = [
+        {**region, "matrices": storable(region["matrices"])} if "matrices" in region else region
+        for region in case.table["region"]
+    ]
+    return {**case.table, "region": regions}
+
+
+def _run_tree(run: RunRecord) -> Tree:
+    case = {"name": run.case.name, "folder": os.path.abspath(run.case.folder), "table": _storable_table(run.case)}
+    summary = {key: getattr(run, key) for key in _RUN_KEYS}
+    return {
+        "case": json.dumps(case, default=_plain).encode(),
+        "summary": json.dumps(summary, default=_plain).encode(),
+        "restart": run.restart,
+    }
+
+
+def _read_run(file: h5py.File) -> tuple[RunRecord, list[RegionRecord]]:
+    tree = read_record(file, "run")
+    stored, summary = json.loads(tree["case"].item()), json.loads(tree["summary"].item())
+    case = make_case(stored["table"], Path(stored["folder"]), stored["name"])
+    run = RunRecord(case=case, restart=tree["restart"], **{key: summary[key] for key in _RUN_KEYS})
+    regions = []
+    for number in range(file.attrs["regions"]):
+        tree = read_record(file, f"regions/{number}")
+        model = RegionModel.from_arrays(case, number, tree["model"])
+        regions.append(RegionRecord(model, tree["indices"], tree["factors"]))
+    return run, regions
+
+
+def _subdomain_tree(record: SubdomainRecord) -> Tree:
+    piece = record.piece
+    return {
+        **{key: getattr(record, key) for key in _SUBDOMAIN_ARRAYS},
+        **{key: getattr(piece, key) for key in _PIECE_ARRAYS},
+        "region": piece.region,
+        "size": piece.size,
+        "cells": piece.cells,
+        "facets": {str(boundary): blocks for boundary, blocks in piece.facets.items()},
+        "restart": record.restart,
+    }
+
+
+def _read_subdomain(file: h5py.File, number: int, mapping: mmap | None = None) -> SubdomainRecord:
+    tree = read_record(file, f"subdomains/{number}", mapping)
+    piece = Piece(
+        index=number,
+        region=int(tree["region"]),
+        size=float(tree["size"]),
+        cells=tree["cells"],
+        facets={int(boundary): blocks for boundary, blocks in tree["facets"].items()},
+        **{key: tree[key] for key in _PIECE_ARRAYS},
+    )
+    return SubdomainRecord(piece=piece, restart=tree["restart"], **{key: tree[key] for key in _SUBDOMAIN_ARRAYS})

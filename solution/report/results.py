@@ -1,0 +1,155 @@
+"""The report's sections on the answer: fields, quantities and sensitivities."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sepfeti.problem.case.case import Quantity
+from sepfeti.problem.errors import InputError
+from sepfeti.solution.plot.fields import BACK
+from sepfeti.solution.report.markup import Markup, drawing, folded, grid, join, number, picture, remark, table, tag
+
+if TYPE_CHECKING:
+    from sepfeti.solution.plot.figures import Plots
+    from sepfeti.solution.solution import Solution
+    from sepfeti.solution.statistics.quantity import RandomQuantity
+
+PROBABILITIES = (0.01, 0.05, 0.5, 0.95, 0.99)
+# These bound the page's size and the time it takes.
+MOST_COMPONENTS, MOST_QUANTITY_ROWS, MOST_QUANTITY_CHARTS, MOST_REGION_MAPS = 6, 100, 8, 2
+
+
+def fields(solution: Solution, plots: Plots) -> Iterator[Markup]:
+    yield grid(picture(plots.mean(), "Mean"), picture(plots.std(), "Standard deviation"))
+    solid = solution.points.shape[1] == 3 and bool(solution.cells)
+    if solid:
+        yield grid(
+            picture(plots.mean(view=BACK), "Mean, from the opposite side"),
+            picture(plots.std(view=BACK), "Standard deviation, from the opposite side"),
+        )
+        yield remark("The outer surface from two opposite sides. The colour scales cover the interior too.")
+    elif not solution.cells:
+        yield remark("The regions were given as matrices, so there is no mesh, only values at the nodes.")
+    mean, std = plots.mean_field, plots.std_field
+    rows = [
+        [
+            name,
+            _at_node(solution, mean[:, k], mean[:, k].argmin()),
+            _at_node(solution, mean[:, k], mean[:, k].argmax()),
+            _at_node(solution, std[:, k], std[:, k].argmax()),
+        ]
+        for k, name in enumerate(solution.component_names)
+    ]
+    yield table(["Component", "Lowest mean", "Highest mean", "Highest standard deviation"], rows)
+    if solution.components > 1:
+        pictures = [
+            picture(draw(name), f"{label}, component {name}")
+            for name in solution.component_names[:MOST_COMPONENTS]
+            for label, draw in (("Mean", plots.mean), ("Standard deviation", plots.std))
+        ]
+        yield folded("Each component", grid(*pictures))
+
+
+def quantities(solution: Solution, plots: Plots) -> Iterator[Markup]:
+    names = solution.quantity_names
+    if not names:
+        yield remark("The case defines no quantity. Add a [[quantity]] table, or use solution.quantity in Python.")
+        return
+    rows, charts = [], []
+    for name in names[:MOST_QUANTITY_ROWS]:
+        try:
+            quantity = solution.quantity(name)
+            values = [quantity.mean, quantity.std, *(quantity.quantile(p) for p in PROBABILITIES)]
+        except InputError as error:
+            charts.append(remark(str(error)))
+            continue
+        label = join([tag("b", name), tag("small", _definition(quantity.definition))])
+        rows.append([label, *(_estimate(float(value), getattr(value, "error", 0.0)) for value in values)])
+        if len(charts) < MOST_QUANTITY_CHARTS and quantity.std > 0:
+            charts.append(_quantity_charts(solution, plots, quantity))
+    yield table(["Quantity", "Mean", "Std", *(f"{p:.0%} quantile" for p in PROBABILITIES)], rows)
+    yield remark(
+        "± is one standard error of the sampling; numbers without it are in closed form. ",
+        "The error of the solution itself, estimated above, comes on top.",
+    )
+    yield from charts
+    if len(names) > MOST_QUANTITY_CHARTS:
+        yield remark(
+            f"Of {len(names)} quantities, the table holds the first {min(len(names), MOST_QUANTITY_ROWS)} and the "
+            f"charts the first {MOST_QUANTITY_CHARTS} that vary. In Python, solution.plot draws any of them."
+        )
+
+
+def sensitivities(solution: Solution, plots: Plots) -> Iterator[Markup]:
+    indices = plots.overall_indices("region")
+    if not indices.total.any():
+        yield remark("The solution does not vary, so there is no variance to share out.")
+        return
+    order = np.argsort(-indices.total, kind="stable")
+    yield tag(
+        "p",
+        "The region that matters most is ",
+        tag("b", indices.names[order[0]]),
+        f": {indices.total[order[0]]:.1%} of the variance, summed over all nodes, involves its inputs.",
+    )
+    charts = [drawing(plots.sobol(), "Sobol' indices of the whole field, by region")]
+    if len(solution.families) > len(order):
+        charts.append(drawing(plots.sobol(by="input"), "Sobol' indices of the whole field, by input"))
+    yield grid(*charts)
+    yield remark(
+        "Sobol' indices. A first-order index is the share of the variance that a region or input causes alone. ",
+        "A total index adds its interactions with the others, so the totals can sum to more than 100%.",
+    )
+    maps = []
+    if solution.cells and len(order) > MOST_REGION_MAPS:
+        maps.append(picture(plots.sobol_map(), "Each region's total index", "Where the variance comes from"))
+    for k in order[: MOST_REGION_MAPS - len(maps) if len(order) > 1 else 0]:
+        caption = f"The share of the variance at each point that involves {indices.names[k]}"
+        figure = plots.sobol_map(indices.names[k])
+        figure.texts[-1].set_text("Total index of one region")
+        maps.append(picture(figure, caption, caption))
+    yield grid(*maps)
+    rows = [[indices.names[k], f"{indices.first[k]:.2%}", f"{indices.total[k]:.2%}"] for k in order]
+    yield folded("Every region's indices", table(["Region", "First order", "Total"], rows))
+
+
+def _quantity_charts(solution: Solution, plots: Plots, quantity: RandomQuantity) -> Markup:
+    by = "region" if len(plots.overall_indices("region").names) > 1 else "input"
+    try:
+        density = drawing(plots.density(quantity), f"Probability density of {quantity.name}")
+    except InputError as error:  # It varies only by rounding.
+        return remark(str(error))
+    return grid(density, drawing(plots.sobol(quantity, by), f"Sobol' indices of {quantity.name}"))
+
+
+def _estimate(value: float, error: float) -> Markup:
+    """A number, with the digits that its sampling error supports."""
+    if not (0 < error < math.inf and value and math.isfinite(value)):
+        return join([number(value, 5)])
+    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 1
+    text = f"{value:#.{min(max(digits, 2), 6)}g}"
+    return join([f"{float(text):.0f}" if 1 <= abs(value) < 1e6 and "e" in text else text.rstrip("."), _error(error)])
+
+
+def _error(error: float) -> Markup:
+    return tag("small", f"± {float(f'{error:.1g}'):g}")
+
+
+def _at_node(solution: Solution, values: np.ndarray, node: np.intp) -> Markup:
+    place = f" at {_point(solution.points[node].tolist())}" if solution.points.shape[1] else ""
+    return join([number(values[node], 5), tag("small", f"node {solution.node_ids[node]}{place}")])
+
+
+def _point(coordinates: list[float]) -> str:
+    return f"({', '.join(map(number, coordinates))})"
+
+
+def _definition(quantity: Quantity) -> str:
+    what = f"{quantity.field} {quantity.component or ''}".strip().replace("_", " ")
+    if quantity.integral is not None:
+        return f"integral of {what}, weight {quantity.integral.text}"
+    return f"{what} at {_point(list(quantity.point))}" if quantity.point else what

@@ -1,0 +1,1 @@
+"""Moments, realisations, quantities and sensitivities of a result."""

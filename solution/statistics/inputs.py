@@ -1,0 +1,93 @@
+"""The random inputs of all regions side by side: checking, drawing, and the factors' values at them."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from numbers import Integral
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sepfeti.problem.errors import InputError
+from sepfeti.solution.data.records import RegionRecord
+from sepfeti.solution.statistics.factor_values import FactorValues
+
+BATCH_ENTRIES = 2**16  # Work arrays of this size stay in the cache and bound the memory of any sample.
+MAX_SAMPLES = 10**9
+
+
+class Inputs:
+    """The vector xi: each region's inputs, in the regions' order. `columns[g]` is region g's slice of it."""
+
+    def __init__(self, regions: Sequence[RegionRecord]) -> None:
+        self.regions = regions
+        self.families = tuple(family for region in regions for family in region.model.families)
+        ends = np.cumsum([len(region.model.families) for region in regions]).tolist()
+        self.columns = [slice(start, end) for start, end in zip([0, *ends], ends)]
+        self._normal = np.array([family == "normal" for family in self.families], dtype=bool)
+        widest = max(len(self.families), regions[0].factors.shape[1])
+        self.batch = int(np.clip(BATCH_ENTRIES // widest, 256, 8192))
+        # Rough operations for the terms at one sample; dense products count less, as they run faster.
+        self.cost = sum(sum(region.factors.shape) + region.factors.size / 16 for region in regions)
+
+    def __len__(self) -> int:
+        return len(self.families)
+
+    def checked(self, xi: ArrayLike) -> np.ndarray:
+        """The user's `xi` as an array (n, inputs); a single vector counts as one sample."""
+        try:
+            array = np.atleast_2d(np.asarray(xi, dtype=float))
+        except (TypeError, ValueError):
+            raise InputError(f"xi must be an array of numbers with shape (n, {len(self)})") from None
+        if array.ndim != 2 or array.shape[1] != len(self):
+            raise InputError(f"xi has shape {array.shape}, but this solution needs (n, {len(self)}): a column an input")
+        if not np.isfinite(array).all():
+            raise InputError("xi holds a value that is not finite")
+        return array
+
+    def draw(self, count: int, seed: int) -> Iterator[np.ndarray]:
+        """`count` independent samples, in batches. A longer sample with the same seed starts with the shorter one."""
+        check_sampling(count, seed)
+        # One stream for each family makes the sample independent of the size of a batch.
+        normal, uniform = (np.random.default_rng(child) for child in np.random.SeedSequence(int(seed)).spawn(2))
+        normals = int(self._normal.sum())
+        for start in range(0, count, self.batch):
+            xi = np.empty((min(self.batch, count - start), len(self)))
+            xi[:, self._normal] = normal.standard_normal((len(xi), normals))
+            xi[:, ~self._normal] = uniform.uniform(-1.0, 1.0, (len(xi), len(self) - normals))
+            yield xi
+
+    def draw_evenly(self, power: int, seed: int) -> np.ndarray:
+        """2**`power` scrambled Sobol' points (n, inputs). Different seeds give independent replicates."""
+        from scipy.special import ndtri
+        from scipy.stats import qmc
+
+        if len(self) > qmc.Sobol.MAXDIM:
+            return np.concatenate(list(self.draw(2**power, seed)))
+        # The points lie on a grid that includes 0; the middles of its cells keep the normal quantile finite.
+        unit = qmc.Sobol(len(self), bits=30, seed=seed).random_base2(power) + 2.0**-31
+        return np.where(self._normal, ndtri(unit), 2 * unit - 1)
+
+    @cached_property
+    def _factor_values(self) -> list[FactorValues]:
+        return [FactorValues(region) for region in self.regions]
+
+    def factor(self, region: int, xi: np.ndarray) -> np.ndarray:
+        """Values (n, r) of one region's factors at `xi` (n, inputs)."""
+        return self._factor_values[region](xi[:, self.columns[region]])
+
+    def terms(self, xi: np.ndarray) -> np.ndarray:
+        """Values (n, r) of the terms, the products of all regions' factors."""
+        terms = np.ones((len(xi), self.regions[0].factors.shape[1]))
+        for start in range(0, len(xi), self.batch):
+            rows = slice(start, start + self.batch)
+            for region in range(len(self.regions)):
+                terms[rows] *= self.factor(region, xi[rows])
+        return terms
+
+
+def check_sampling(count: int, seed: int, least: int = 0) -> None:
+    """Refuse a sample size or a seed that cannot be used."""
+    if not isinstance(count, Integral) or not least <= count <= MAX_SAMPLES:
+        raise InputError(f"the number of samples must be an integer from {least} to {MAX_SAMPLES:,}, not {count!r}")
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"the seed must be an integer that is not negative, not {seed!r}")

@@ -1,0 +1,126 @@
+"""The null space of a subdomain's stiffness, from its geometry and its supports.
+
+Cells joined by facets move as one rigid body. In elasticity, bodies that share only a node or an edge are hinged:
+their motions must agree there, and nowhere else.
+"""
+
+import itertools
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from sepfeti.problem.errors import InputError
+from sepfeti.problem.mesh.piece import Piece
+from sepfeti.subdomain.fem.elements import element
+from sepfeti.subdomain.fem.geometry import unknowns_of
+
+MAX_HINGED = 1500  # rigid motions of bodies that are hinged together
+MAX_ENTRIES = 2 * 10**8
+_FREE = 1e-6  # supports that resist a motion less than this are in line, up to the rounding of a mesh file
+
+
+def rigid_modes(points: np.ndarray, components: int) -> np.ndarray:
+    """The translations and rotations of points (n, dim), with entries of order one, as (n, components, k)."""
+    if components == 1:
+        return np.ones((len(points), 1, 1))
+    arms = points - points.mean(axis=0)
+    arms /= np.abs(arms).max()
+    planes = list(itertools.combinations(range(components), 2))
+    modes = np.zeros((len(points), components, components + len(planes)))
+    modes[:, :, :components] = np.eye(components)
+    for column, (i, j) in enumerate(planes, start=components):
+        modes[:, i, column], modes[:, j, column] = -arms[:, j], arms[:, i]
+    return modes
+
+
+def find_kernel(piece: Piece, held: np.ndarray, region: str) -> np.ndarray:
+    """An orthonormal basis (n, k) of the motions without strain that vanish on `held` (nodes, components)."""
+    count, labels = _connected_nodes(piece)
+    bodies = _bodies(piece) if piece.components > 1 else None
+    blocks = []
+    for nodes in np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels, minlength=count))[:-1]):
+        if bodies is not None:
+            motions = _free_motions(piece.points[nodes], bodies[nodes], held[nodes], region)
+        elif held[nodes].any():
+            continue
+        else:
+            motions = np.full((len(nodes), 1), len(nodes) ** -0.5)
+        blocks.append((unknowns_of(nodes, piece.components), motions))
+
+    ends = np.cumsum([0] + [motions.shape[1] for _, motions in blocks])
+    if ends[-1] > 6 and ends[-1] * held.size > MAX_ENTRIES:
+        raise _too_many_pieces(region, count)
+    kernel = np.zeros((held.size, ends[-1]))
+    for (unknowns, motions), start, stop in zip(blocks, ends, ends[1:]):
+        kernel[unknowns, start:stop] = motions
+    return kernel
+
+
+def check_kernel(kernel: np.ndarray, stiffness: sparse.csr_matrix, region: str) -> None:
+    """Raise unless the stiffness gives the kernel no energy."""
+    energies = np.einsum("nk,nk->k", kernel, stiffness @ kernel)
+    if not np.all(np.abs(energies) <= 1e-9 * (stiffness.diagonal() @ kernel**2)):
+        raise ArithmeticError(f"region {region!r}: the rigid motions found from the geometry strain the mesh")
+
+
+def _connected_nodes(piece: Piece) -> tuple[int, np.ndarray]:
+    """The number of connected pieces, and the piece of each node."""
+    first = np.concatenate([np.repeat(cells[:, 0], cells.shape[1] - 1) for cells in piece.cells.values()])
+    others = np.concatenate([cells[:, 1:].ravel() for cells in piece.cells.values()])
+    graph = sparse.coo_matrix((np.ones(len(first)), (first, others)), shape=(len(piece.points),) * 2)
+    return connected_components(graph, directed=False)
+
+
+def _bodies(piece: Piece) -> sparse.csr_matrix:
+    """Which nodes belong to which rigid body, (nodes, bodies)."""
+
+    def incidence(blocks: list[np.ndarray]) -> sparse.csr_matrix:
+        starts = np.cumsum(np.concatenate([[0], *(np.full(len(block), block.shape[1]) for block in blocks)]))
+        nodes = np.concatenate([block.ravel() for block in blocks])
+        matrix = sparse.csr_matrix((np.ones(len(nodes), bool), nodes, starts), (len(starts) - 1, len(piece.points)))
+        matrix.sum_duplicates()  # a collapsed cell lists a node twice
+        return matrix
+
+    corners = incidence([cells[:, : element(kind).corners] for kind, cells in piece.cells.items()]).astype(np.int8)
+    in_common = corners @ corners.T
+    in_common.data = in_common.data >= piece.components  # two corners make an edge, three a face
+    in_common.eliminate_zeros()
+    count, labels = connected_components(in_common, directed=False)
+    membership = sparse.csr_matrix(
+        (np.ones(len(labels), bool), labels, np.arange(len(labels) + 1)), (len(labels), count)
+    )
+    return (incidence(list(piece.cells.values())).T @ membership).tocsr()
+
+
+def _free_motions(points: np.ndarray, bodies: sparse.csr_matrix, held: np.ndarray, region: str) -> np.ndarray:
+    """The orthonormal motions (unknowns, k) of one connected piece that its hinges and supports allow."""
+    modes = rigid_modes(points, held.shape[1])
+    size = modes.shape[2]
+    body = np.unique(bodies.indices, return_inverse=True)[1]  # of each pair of a node and a body
+    node = np.repeat(np.arange(len(points)), np.diff(bodies.indptr))
+    count = body.max() + 1
+    if count * size > MAX_HINGED:
+        raise _too_many_pieces(region, count)
+
+    def motion(pairs: np.ndarray) -> sparse.csr_matrix:
+        """From the bodies' rigid motions to the displacement of the pairs' nodes."""
+        shape = (len(pairs) * held.shape[1], count * size)
+        return sparse.bsr_matrix((modes[node[pairs]], body[pairs], np.arange(len(pairs) + 1)), shape=shape).tocsr()
+
+    first = bodies.indptr[:-1]
+    further = np.setdiff1d(np.arange(len(body)), first, assume_unique=True)
+    displacement = motion(first)
+    constraints = sparse.vstack([displacement[held.ravel()], motion(further) - motion(first[node[further]])])
+    # Squaring is safe: the threshold's square is far above rounding.
+    resistance, directions = np.linalg.eigh((constraints.T @ constraints).toarray())
+    motions = displacement @ directions[:, resistance <= _FREE**2 * resistance[-1]]
+    motions[held.ravel()] = 0
+    return np.linalg.qr(motions)[0] * ~held.reshape(-1, 1)
+
+
+def _too_many_pieces(region: str, count: int) -> InputError:
+    return InputError(
+        f"region {region!r}: one of its subdomains falls into {count} pieces that share no facet, too many to "
+        "follow their rigid motions; give it more parts, or join it with the region around it"
+    )

@@ -1,0 +1,78 @@
+"""Sources, boundary loads and convection."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from scipy import sparse
+
+from sepfeti.problem.case.case import Boundary, Case
+from sepfeti.problem.case.expression import Expression
+from sepfeti.problem.errors import InputError
+from sepfeti.problem.mesh.piece import Piece
+from sepfeti.problem.text import position
+from sepfeti.subdomain.fem.geometry import Quadrature, facet_batches, sum_rows
+from sepfeti.subdomain.random.model import COEFFICIENT, RegionModel, roles
+
+
+class Load:
+    """A piece's load, summed batch by batch: the mean (n,) and one column for each load term (n, J)."""
+
+    def __init__(self, case: Case, piece: Piece, model: RegionModel) -> None:
+        self.case, self.piece, self.model = case, piece, model
+        self.mean = np.zeros(piece.fixed.size)
+        self.modes = np.zeros((piece.fixed.size, len(model.load_terms)))
+        self.roles = [role for role in roles(case, piece.region) if role.label != COEFFICIENT]
+
+    def add(self, batch: Quadrature, boundary: int | None = None) -> None:
+        """Add the source on a batch of cells, or a boundary's load on a batch of its facets."""
+        for role in self.roles:
+            if role.boundary != boundary or (isinstance(role.value, Expression) and role.value.constant == 0):
+                continue
+            field = self.model.fields[role.label]
+            values = field.at(batch.points)
+            densities = np.column_stack([values.mean, field.term_weights(values)])
+            for component, factor in self._directions(batch, boundary, role.component):
+                forces = batch.integrate(densities * factor).reshape(batch.nodes.size, -1)
+                unknowns = batch.nodes.ravel() * self.piece.components + component
+                np.add.at(self.mean, unknowns, forces[:, 0])
+                if len(field.basis):
+                    touched, targets = np.unique(unknowns, return_inverse=True)
+                    self.modes[touched, self.model.load_columns(role.label)] += sum_rows(forces[:, 1:], targets)
+
+    def _directions(
+        self, batch: Quadrature, number: int | None, component: int
+    ) -> Iterable[tuple[int, np.ndarray | float]]:
+        """The components on which a value acts, each with its factor at the points."""
+        boundary = None if number is None else self.case.boundaries[number]
+        if boundary is not None and boundary.kind == "pressure":
+            return enumerate(-batch.normals().T[:, :, None])
+        if boundary is not None and boundary.kind == "convection":
+            return [(0, _transfer(boundary, batch, self.piece.size)[:, None])]
+        return [(component, 1.0)]
+
+
+def convection_matrix(case: Case, piece: Piece) -> sparse.csr_matrix:
+    """The integral of h u v over the piece's convecting facets, (n, n)."""
+    matrix = sparse.csr_matrix((piece.fixed.size, piece.fixed.size))
+    for number in piece.facets:
+        boundary = case.boundaries[number]
+        for batch in facet_batches(piece, number) if boundary.kind == "convection" else ():
+            shapes = np.tile(batch.rule.values, (len(batch.nodes), 1))
+            entries = batch.integrate(_transfer(boundary, batch, piece.size)[:, None] * shapes)
+            rows, columns = np.broadcast_arrays(batch.nodes[:, :, None], batch.nodes[:, None, :])
+            matrix += sparse.csr_matrix((entries.ravel(), (rows.ravel(), columns.ravel())), shape=matrix.shape)
+    return matrix
+
+
+def _transfer(boundary: Boundary, batch: Quadrature, size: float) -> np.ndarray:
+    """The convection coefficient h at a batch's points."""
+    coefficient = boundary.values[0]
+    if not isinstance(coefficient, Expression):
+        raise InputError(f"{boundary.place}: the convection coefficient cannot be random; the ambient value can")
+    values = coefficient(batch.points, size)
+    if values.min() < 0:
+        raise InputError(
+            f"{boundary.place}: the convection coefficient must not be negative, but is {values.min():.4g} at "
+            f"{position(batch.points[values.argmin()])}"
+        )
+    return values

@@ -1,0 +1,58 @@
+"""The constitutive law for a unit coefficient, as matrices that act on the solution's gradient."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sepfeti.problem.case.case import Case
+
+AXES = "xyz"
+
+
+@dataclass(frozen=True, eq=False)
+class Material:
+    """Both arrays have the shape (rows, components, dim) and act on du_component / dx_dim."""
+
+    strain: np.ndarray  # scaled so that the sum of squares is twice the energy density
+    response: np.ndarray  # the flux or the stress, in the order of `response_names`
+
+
+def response_names(case: Case, dim: int) -> tuple[str, ...]:
+    """The components of the flux or the stress."""
+    if case.physics is None or case.physics.kind == "diffusion":
+        return tuple(AXES[:dim])
+    if dim == 3:
+        return ("xx", "yy", "zz", "xy", "yz", "xz")
+    return ("xx", "yy", "zz", "xy") if case.physics.plane == "strain" else ("xx", "yy", "xy")
+
+
+def material(case: Case, region: int, dim: int) -> Material:
+    """Fourier's law with unit conductivity, or Hooke's with unit Young's modulus."""
+    if case.physics is None or case.physics.kind == "diffusion":
+        gradient = np.eye(dim)[:, None, :]
+        return Material(gradient, -gradient)
+
+    poisson = case.regions[region].poisson or 0.0
+    shear = 1 / (2 * (1 + poisson))
+    plane_stress = dim == 2 and case.physics.plane == "stress"
+    lame = poisson / (1 - poisson**2) if plane_stress else poisson / ((1 + poisson) * (1 - 2 * poisson))
+
+    names = response_names(case, dim)
+    normal = np.array([name[0] == name[1] for name in names])
+    voigt = np.zeros((len(names), 3, 3))
+    for row, name in enumerate(names):
+        i, j = map(AXES.index, name)
+        voigt[row, i, j] = voigt[row, j, i] = 1
+    voigt = voigt[:, :dim, :dim]
+    tensor = lame * np.outer(normal, normal) + shear * np.diag(1.0 + normal)
+
+    strained = voigt.any(axis=(1, 2))  # plane strain has a zz stress but no zz strain
+    root = np.linalg.cholesky(tensor[np.ix_(strained, strained)]).T
+    return Material(np.tensordot(root, voigt[strained], axes=1), np.tensordot(tensor, voigt, axes=1))
+
+
+def cell_operator(law: np.ndarray, gradients: np.ndarray) -> np.ndarray:
+    """One of a material's arrays on shape function gradients (dim, k, q, c), as (c, q, rows, k components)."""
+    _, _, points, cells = gradients.shape
+    operator = np.tensordot(law, gradients, axes=1)  # (rows, components, k, q, c)
+    return np.ascontiguousarray(operator.transpose(4, 3, 0, 2, 1)).reshape(cells, points, len(law), -1)

@@ -1,0 +1,1 @@
+"""Subdomains that come as the user's own matrices."""

@@ -1,0 +1,1 @@
+"""A region's randomness: fields, their modes and terms, and polynomial chaos."""

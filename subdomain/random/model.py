@@ -1,0 +1,120 @@
+"""A region's random model: its inputs, its fields, and the terms into which its stiffness and load are expanded."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sepfeti.problem.case.case import Case, Value
+from sepfeti.problem.case.expression import AXES
+from sepfeti.problem.errors import InputError
+from sepfeti.subdomain.random.field import Field
+from sepfeti.subdomain.random.grid_function import GridFunction
+from sepfeti.subdomain.random.terms import Terms
+
+COEFFICIENT = "coefficient"
+
+
+@dataclass(frozen=True)
+class Role:
+    """What a value does in a region: it is the coefficient, or one component of the source or of a boundary load."""
+
+    label: str  # "coefficient", "source.y", "boundary2.traction.x"
+    value: Value
+    boundary: int | None = None
+    component: int = 0
+
+
+def roles(case: Case, region: int) -> Iterator[Role]:
+    """The region's coefficient and every load that could act on it, in the order of their inputs."""
+
+    def components(label: str, values: tuple[Value, ...], boundary: int | None) -> Iterator[Role]:
+        for component, value in enumerate(values):
+            yield Role(f"{label}.{AXES[component]}" if len(values) > 1 else label, value, boundary, component)
+
+    yield Role(COEFFICIENT, case.regions[region].coefficient)
+    yield from components("source", case.regions[region].source, None)
+    for number, boundary in enumerate(case.boundaries):
+        if boundary.kind == "convection":
+            yield Role(f"boundary{number + 1}.ambient", boundary.values[1], number)
+        elif boundary.kind != "value":
+            yield from components(f"boundary{number + 1}.{boundary.kind}", boundary.values, number)
+
+
+@dataclass(frozen=True, eq=False)
+class RegionModel:
+    """All that the subdomains of one region must agree on. `fields` is by role label, and empty for given matrices."""
+
+    name: str
+    input_names: tuple[str, ...]
+    stiffness_terms: Terms
+    load_terms: Terms
+    notes: tuple[str, ...] = ()
+    fields: dict[str, Field] = field(default_factory=dict)
+
+    @property
+    def families(self) -> tuple[str, ...]:
+        return self.stiffness_terms.families
+
+    @classmethod
+    def given(cls, name: str, stiffness_terms: Terms, load_terms: Terms) -> "RegionModel":
+        """The model of a region that comes as matrices."""
+        names = tuple(f"xi[{number + 1}]" for number in range(len(stiffness_terms.families)))
+        return cls(name, names, stiffness_terms, load_terms)
+
+    def coefficient(self, points: np.ndarray, xi: np.ndarray) -> np.ndarray:
+        """The exact coefficient (q, n) at points (q, dim) for the region's inputs (n, d)."""
+        return self._coefficient.at(points).evaluate(xi[:, : self._coefficient.inputs])
+
+    def coefficient_moments(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The coefficient's mean and standard deviation at points (q, dim)."""
+        values = self._coefficient.at(points)
+        return values.mean, values.std
+
+    @property
+    def _coefficient(self) -> Field:
+        if COEFFICIENT not in self.fields:
+            raise InputError(f"region {self.name!r} was given as matrices, so its coefficient is not known")
+        return self.fields[COEFFICIENT]
+
+    def load_columns(self, label: str) -> slice:
+        """Where one load's terms stand among `load_terms`."""
+        loads = {key: load for key, load in self.fields.items() if key != COEFFICIENT}
+        order = sorted(loads, key=lambda key: loads[key].is_lognormal)  # polynomials come before exponentials
+        start = sum(len(loads[key].basis) for key in order[: order.index(label)])
+        return slice(start, start + len(loads[label].basis))
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        """What `from_arrays` needs besides the case. "description" is JSON in UTF-8."""
+        description = {
+            "families": self.families,
+            "input_names": self.input_names,
+            "notes": self.notes,
+            "fields": [[label, item.size, item.captured] for label, item in self.fields.items()],
+        }
+        arrays = {"description": np.frombuffer(json.dumps(description).encode(), np.uint8)}
+        for name, terms in (("stiffness", self.stiffness_terms), ("load", self.load_terms)):
+            arrays |= {f"{name}_indices": terms.indices, f"{name}_anchors": terms.anchors}
+        for label, item in self.fields.items():
+            if item.inputs:
+                arrays[f"{label}_terms"] = item.basis
+            if item.expansion is not None:
+                arrays |= {f"{label}_box": item.expansion.box, f"{label}_modes": item.expansion.values}
+        return arrays
+
+    @classmethod
+    def from_arrays(cls, case: Case, region: int, arrays: dict[str, np.ndarray]) -> "RegionModel":
+        description = json.loads(arrays["description"].tobytes())
+        values = {role.label: role.value for role in roles(case, region)}
+        fields = {}
+        for label, size, captured in description["fields"]:
+            modes = arrays.get(f"{label}_modes")
+            expansion = None if modes is None else GridFunction(arrays[f"{label}_box"], modes)
+            basis = arrays.get(f"{label}_terms", np.zeros((0, 0)))
+            fields[label] = Field(values[label], size, basis, expansion, captured)
+        families, names, notes = (tuple(description[key]) for key in ("families", "input_names", "notes"))
+        stiffness, load = (
+            Terms(families, arrays[f"{k}_indices"], arrays[f"{k}_anchors"]) for k in ("stiffness", "load")
+        )
+        return cls(case.regions[region].name, names, stiffness, load, notes, fields)

@@ -1,0 +1,28 @@
+"""The random functions that multiply a region's stiffness blocks or loads."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sepfeti.subdomain.random import chaos
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Functions c_j of a region's d inputs, each with zero mean.
+
+    First come the orthonormal polynomials with the multi-indices `indices` (Jp, d), then exp(a.xi - |a|^2 / 2) - 1
+    for each row a of `anchors` (Je, d). An anchor is zero on inputs that are not normal.
+    """
+
+    families: tuple[str, ...]
+    indices: np.ndarray
+    anchors: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.indices) + len(self.anchors)
+
+    def evaluate(self, xi: np.ndarray) -> np.ndarray:
+        """The terms at the inputs `xi` (n, d), as (n, J)."""
+        exponentials = np.expm1(xi @ self.anchors.T - np.sum(self.anchors**2, axis=1) / 2)
+        return np.hstack([chaos.evaluate(self.families, self.indices, xi), exponentials])

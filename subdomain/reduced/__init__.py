@@ -1,0 +1,1 @@
+"""The local basis: solves in it at sampled inputs, and its enrichment."""

@@ -1,0 +1,56 @@
+"""A subdomain's half of conjugate gradients in the local bases; the coordinator does the interface modes."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sepfeti.subdomain.reduced.basis import LocalBasis
+
+Operator = Callable[[np.ndarray], np.ndarray]
+
+
+class Descent:
+    """Minimises x.operator(x) / 2 - x.load over coordinates x (m, columns), summed over the subdomains.
+
+    `precondition` inverts the mean operator on the bubbles. `measure` maps x to an array whose product with x is the
+    squared Euclidean norm over the nodes. Inner products are returned by column.
+    """
+
+    def __init__(
+        self,
+        basis: LocalBasis,
+        operator: Operator,
+        load: np.ndarray,
+        start: np.ndarray,
+        precondition: Operator,
+        measure: Operator,
+    ) -> None:
+        self._modes, self._bubbles = basis.modes, basis.bubbles
+        self._operator, self._precondition, self._measure = operator, precondition, measure
+        self.start = self.solution = start
+        self._residual = load - operator(start)
+        self._direction = self._response = np.zeros_like(start)
+
+    def report(self) -> tuple[np.ndarray, np.ndarray]:
+        """The residual on the interface modes, and the bubbles' share of the preconditioned residual's energy."""
+        residual = self._residual[self._bubbles]
+        self._correction = self._precondition(residual)
+        return self._residual[self._modes].copy(), np.einsum("ij,ij->j", self._correction, residual)
+
+    def turn(self, memory: np.ndarray, measured: bool, amplitudes: np.ndarray) -> np.ndarray:
+        """Form the next direction. Returns its curvature and, if `measured`, its squared size: (2, columns)."""
+        self._direction = direction = memory * self._direction
+        direction[self._modes] += amplitudes
+        direction[self._bubbles] += self._correction
+        self._response = self._operator(direction)
+        sums = np.zeros((2, direction.shape[1]))
+        sums[0] = np.einsum("ij,ij->j", direction, self._response)
+        if measured:
+            sums[1] = np.einsum("ij,ij->j", direction, self._measure(direction))
+        return sums
+
+    def advance(self, step: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Go along the direction, and `report`."""
+        self.solution = self.solution + step * self._direction
+        self._residual -= step * self._response
+        return self.report()

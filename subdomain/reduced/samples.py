@@ -1,0 +1,63 @@
+"""Sampled inputs, and the problem at each of them in the local basis."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sepfeti.subdomain.random import chaos
+from sepfeti.subdomain.random.model import RegionModel
+from sepfeti.subdomain.reduced.basis import LocalBasis
+
+
+@dataclass(frozen=True)
+class Batch:
+    """n draws of a region's inputs."""
+
+    xi: np.ndarray  # (n, d)
+    stiffness_terms: np.ndarray  # (1 + J, n), the first row all ones
+    load_terms: np.ndarray  # (1 + L, n), likewise
+    likelihood: np.ndarray  # (n,) the widened density over the inputs' own
+
+
+def draw(model: RegionModel, seed: list[int], widened: np.ndarray) -> Batch:
+    """Draw the inputs; where `widened`, from a distribution with more weight in the tails.
+
+    The error of a polynomial is largest where plain samples hardly ever fall. Normal inputs get a larger variance and
+    uniform ones are pushed towards their ends, both the less the more inputs there are.
+    """
+    inputs = len(model.families)
+    xi = chaos.sample(model.families, len(widened), np.random.default_rng(seed))
+    normal = np.array([family == "normal" for family in model.families], dtype=bool)
+    variance, power = min(1 + 5 / max(inputs, 1), 4), max(1 - 1 / np.sqrt(max(inputs, 1)), 0.5)
+    wide = np.where(normal, np.sqrt(variance) * xi, np.sign(xi) * (1 - np.abs(1 - np.abs(xi)) ** (1 / power)))
+    xi = np.where(widened[:, None], wide, xi)
+    logs = np.where(
+        normal,
+        xi**2 * (1 - 1 / variance) / 2 - np.log(variance) / 2,
+        np.log(power) + (power - 1) * np.log(np.abs(1 - np.abs(xi)) + 1e-16),
+    )
+    ones = np.ones((1, len(xi)))
+    stiffness, load = model.stiffness_terms.evaluate(xi).T, model.load_terms.evaluate(xi).T
+    return Batch(xi, np.vstack([ones, stiffness]), np.vstack([ones, load]), np.exp(logs.sum(axis=1)))
+
+
+class SampledProblem:
+    """K(xi_i) z_i = f(xi_i) in the local basis, one column for each draw of a batch."""
+
+    def __init__(self, basis: LocalBasis, batch: Batch) -> None:
+        blocks = basis.blocks
+        self._stiffness, self._terms = blocks.stiffness, batch.stiffness_terms
+        self.load = blocks.load.T @ batch.load_terms
+        # How much stiffer than its mean the subdomain is in each draw.
+        diagonals = np.einsum("jkk->jk", blocks.stiffness)[:, basis.bubbles]
+        self.scale = np.ones(len(batch.xi))
+        if diagonals.size:
+            self.scale = np.maximum(diagonals.mean(axis=1) @ self._terms, 1e-6)
+
+    def apply(self, coordinates: np.ndarray) -> np.ndarray:
+        terms, size, _ = self._stiffness.shape
+        forces = (self._stiffness.reshape(-1, size) @ coordinates).reshape(terms, *coordinates.shape)
+        return np.einsum("jkn,jn->kn", forces, self._terms)
+
+    def precondition(self, forces: np.ndarray) -> np.ndarray:
+        return forces / self.scale

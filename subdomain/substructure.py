@@ -1,0 +1,75 @@
+"""A subdomain torn from its neighbours and condensed on its interface: the local half of FETI."""
+
+import numpy as np
+from scipy import sparse
+
+from sepfeti.subdomain.local import LocalProblem
+from sepfeti.subdomain.solvers.choose import condense
+
+
+class Substructure:
+    """Local solves with one stiffness `matrix`, factorised once.
+
+    With `width` r the matrix is the paper's Khat, which has r unknowns for each of the problem's, and an (n, r) array
+    is one vector. Otherwise the columns of an array are independent right-hand sides.
+    """
+
+    def __init__(self, problem: LocalProblem, matrix: sparse.csr_array, backend: str, width: int = 1) -> None:
+        self._width = width
+        self._fixed = np.flatnonzero(problem.fixed)
+        self.boundary = np.flatnonzero(problem.shared & ~problem.fixed)
+        rows = (width * self.boundary[:, None] + np.arange(width)).ravel()
+        matrix = _supported(matrix, np.repeat(problem.fixed, width))
+        self._coupling = matrix[rows]
+        self._lumped = self._coupling[:, rows]
+        kernel, near_kernel, coordinates = problem.kernel, problem.near_kernel, problem.coordinates
+        if width > 1:
+            kernel = np.kron(kernel, np.eye(width))
+            near_kernel = None if near_kernel is None else np.kron(near_kernel, np.eye(width))
+            coordinates = None if coordinates is None else np.repeat(coordinates, width, axis=0)
+        self._condensed = condense(matrix, rows, kernel, backend, coordinates, near_kernel)
+        self.backend: str = self._condensed.name
+
+    def condense(self, load: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The response to `load` with the interface clamped, and the load that this leaves on the interface."""
+        clamped = self._interior(self._in(load))
+        return clamped, load[self.boundary] - self._out(self._coupling @ self._in(clamped))
+
+    def extend(self, trace: np.ndarray) -> np.ndarray:
+        """The field of least energy that has the values `trace` on the interface."""
+        field = self._interior(self._coupling.T @ self._in(-trace))
+        field[self.boundary] = trace
+        return field
+
+    def pseudo_inverse(self, forces: np.ndarray) -> np.ndarray:
+        """K^+ from interface forces to interface values."""
+        return self._out(self._condensed.pseudo_inverse(self._in(forces)))
+
+    def dirichlet(self, trace: np.ndarray) -> np.ndarray:
+        """The Schur complement: the forces that hold the interface at `trace`."""
+        return self._out(self._condensed.schur(self._in(trace)))
+
+    def lumped(self, trace: np.ndarray) -> np.ndarray:
+        """The same with the interior clamped."""
+        return self._out(self._lumped @ self._in(trace))
+
+    def _interior(self, load: np.ndarray) -> np.ndarray:
+        field = self._out(self._condensed.solve_interior(load)) if load.any() else self._out(np.zeros(load.shape))
+        field[self._fixed] = 0
+        return field
+
+    def _in(self, array: np.ndarray) -> np.ndarray:
+        return array if self._width == 1 else array.reshape(-1, 1)
+
+    def _out(self, array: np.ndarray) -> np.ndarray:
+        return array if self._width == 1 else array.reshape(-1, self._width)
+
+
+def _supported(matrix: sparse.csr_array, fixed: np.ndarray) -> sparse.csr_array:
+    """The matrix with the fixed unknowns cut loose from all others. Keeping their rows spares every solve a copy."""
+    matrix = sparse.csr_array(matrix, copy=True)
+    rows = np.repeat(np.arange(matrix.shape[0], dtype=matrix.indices.dtype), np.diff(matrix.indptr))
+    matrix.data[(fixed[rows] | fixed[matrix.indices]) & (rows != matrix.indices)] = 0
+    matrix.eliminate_zeros()
+    empty = fixed & (matrix.diagonal() == 0)
+    return sparse.csr_array(matrix + sparse.diags_array(empty.astype(float))) if empty.any() else matrix

@@ -1,0 +1,96 @@
+"""The two updates against dense algebra on an independent assembly."""
+
+import itertools
+
+import numpy as np
+import pytest
+from scipy import linalg
+from support import strip
+
+import sepfeti
+from sepfeti.coordinator.separated.sweeps import Sweeps
+
+
+def saddle_point(solution):
+    """The paper's system for the solution's own stochastic factors: U on all nodes, interface forces, and energy."""
+    assembly, (xi, weights) = strip.Assembly(solution), strip.quadrature(8)
+    terms, rank = solution.factors(xi).prod(axis=1), solution.rank
+    gram = terms.T @ (weights[:, None] * terms)
+    nodes = [np.setdiff1d(assembly.cells[assembly.square == k], np.flatnonzero(assembly.fixed)) for k in range(4)]
+    blocks = [
+        sum(
+            w * np.kron(assembly.stiffness(k, x)[np.ix_(own, own)], np.outer(t, t))
+            for x, w, t in zip(xi, weights, terms)
+        )
+        for k, own in enumerate(nodes)
+    ]
+    load = np.concatenate([np.kron(assembly.loads[k][own], weights @ terms) for k, own in enumerate(nodes)])
+    copies = np.concatenate(nodes)
+    ties = [pair for node in set(copies) for pair in itertools.pairwise(np.flatnonzero(copies == node))]
+    identity = np.eye(len(copies))
+    gluing = np.kron([identity[a] - identity[b] for a, b in ties], gram)
+    stiffness = linalg.block_diag(*blocks)
+    system = np.block([[stiffness, gluing.T], [gluing, np.zeros((len(gluing),) * 2)]])
+    unknowns, multipliers = np.split(np.linalg.solve(system, np.pad(load, (0, len(gluing)))), [len(load)])
+    field, forces = np.zeros((assembly.size, rank)), np.zeros((assembly.size, rank))
+    field[copies] = unknowns.reshape(-1, rank)
+    forces[nodes[0]] = -(gluing.T @ multipliers).reshape(-1, rank)[: len(nodes[0])] @ np.linalg.inv(gram)
+    return field @ terms.T, forces, unknowns @ (stiffness @ unknowns / 2 - load), xi
+
+
+@pytest.mark.parametrize(
+    ("operator", "preconditioner"), [("block", "dirichlet"), ("block", "lumped"), ("block", "none"), ("mean", "lumped")]
+)
+def test_the_deterministic_update_solves_the_saddle_point_system(operator, preconditioner):
+    settings = {"local_operator": operator, "preconditioner": preconditioner, "pcpg_tolerance": 1e-10}
+    solution = sepfeti.solve(strip.case(rank=4, degree=2, tolerance=1e-3 if operator == "block" else 1e-8, **settings))
+    fields, forces, energy, xi = saddle_point(solution)
+    assert solution.rank == 4
+    # "mean" solves the system within the local bases, which are no more accurate than a rank of 4 warrants.
+    assert strip.relative(solution.evaluate(xi)[..., 0], fields.T) < (1e-7 if operator == "block" else 1e-5)
+    assert solution.energy == pytest.approx(energy, rel=1e-9)
+    first = solution.subdomains[0]
+    assert strip.relative(first.forces, forces[first.piece.nodes[first.boundary]]) < 1e-4
+
+
+@pytest.mark.parametrize(("operator", "value", "parts"), [("mean", 0, 1), ("mean", "1 + y", 2), ("block", 1, 1)])
+def test_the_energy_never_rises(monkeypatch, operator, value, parts):
+    energies = []
+
+    def recorded(update):
+        def run(self, *arguments, **options):
+            update(self, *arguments, **options)
+            energies.append(self.energy)
+
+        return run
+
+    for name in ("deterministic_update", "block_update", "stochastic_update"):
+        monkeypatch.setattr(Sweeps, name, recorded(getattr(Sweeps, name)))
+    sepfeti.solve(strip.case(value=value, parts=parts, local_operator=operator, tolerance=3e-4))
+    assert len(energies) > 6
+    assert energies[-1] < energies[0] - 1e-3
+    assert np.diff(energies).max() < 1e-10
+
+
+def test_the_safeguard_holds_with_many_regions():
+    case = sepfeti.make_case(
+        {
+            "mesh": {"cells_per_unit": 1},
+            "physics": {"kind": "diffusion"},
+            "region": [
+                {
+                    "name": "bar",
+                    "box": [[0, 0], [16, 1]],
+                    "tiles": [16, 1],
+                    "coefficient": {"kind": "lognormal", "log_mean": 0, "log_std": 0.5},
+                }
+            ],
+            "boundary": [{"where": "x == 0", "value": 0}, {"where": "x == 16", "flux": 1}],
+        }
+    )
+    solution = sepfeti.solve(case)
+    # Segments in series: u(x) is a sum of x independent lognormal compliances.
+    x = solution.points[:, 0]
+    assert solution.converged
+    assert strip.relative(solution.mean(), x * np.exp(0.125)) < 1e-3
+    assert strip.relative(solution.std(), np.sqrt(x * np.exp(0.25) * np.expm1(0.25))) < 1e-3

@@ -1,0 +1,89 @@
+"""VTK's own readers, which are ParaView's, open the exports."""
+
+import numpy as np
+import pytest
+from support import pictured
+
+from sepfeti.problem.mesh.topology import linear_type, shape_of
+from sepfeti.solution.export.export import WRITERS
+from sepfeti.solution.export.fields import Fields
+
+pytestmark = [pytest.mark.system, pytest.mark.parametrize("suffix", [".vtu", ".xdmf"])]
+
+SQUARE = [[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]]
+CORNERS = {
+    "triangle": [[0, 0, 0], [1, 0, 0], [0, 1, 0]],
+    "quad": SQUARE,
+    "tetra": [[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1]],
+    "hexahedron": [*SQUARE, *([x, y, 1] for x, y, _ in SQUARE)],
+}
+FLAT = {"triangle": 3, "triangle6": 6, "quad": 4, "quad8": 8, "quad9": 9}
+SOLID = {"tetra": 4, "tetra10": 10, "hexahedron": 8, "hexahedron20": 20, "hexahedron27": 27}
+
+
+def read(path):
+    """The grid, which must come without a warning."""
+    from vtkmodules.vtkCommonCore import vtkOutputWindow, vtkStringOutputWindow
+    from vtkmodules.vtkIOXdmf2 import vtkXdmfReader
+    from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
+
+    vtkOutputWindow.SetInstance(messages := vtkStringOutputWindow())
+    reader = vtkXMLUnstructuredGridReader() if path.suffix == ".vtu" else vtkXdmfReader()
+    reader.SetFileName(str(path))
+    reader.Update()
+    assert not messages.GetOutput()
+    return reader.GetOutputDataObject(0)
+
+
+def array(data):
+    from vtkmodules.util.numpy_support import vtk_to_numpy
+
+    return vtk_to_numpy(data).copy()
+
+
+def total_size(grid, measure):
+    from vtkmodules.vtkFiltersVerdict import vtkCellSizeFilter
+
+    sizes = vtkCellSizeFilter()
+    sizes.SetInputData(grid)
+    sizes.Update()
+    return array(sizes.GetOutput().GetCellData().GetArray(measure)).sum()
+
+
+@pytest.mark.parametrize("kinds", [*({kind: count} for kind, count in (FLAT | SOLID).items()), FLAT, SOLID], ids=str)
+def test_each_node_lies_where_vtk_expects_it(tmp_path, suffix, kinds):
+    points, cells = [], {}
+    for kind, count in kinds.items():
+        corners = np.array(CORNERS[linear_type(kind)], dtype=float)
+        cells[kind] = len(points) + np.arange(count)[None]
+        points += [corners[list(around)].mean(axis=0) for around in shape_of(kind).nodes[:count]]
+    numbers = dict.fromkeys(["subdomain", "region"], np.zeros(len(points), dtype=np.int32))
+    WRITERS[suffix](path := tmp_path / f"cells{suffix}", Fields(np.array(points), cells, (), numbers, {}, {}, ""))
+    grid = read(path)
+    assert grid.GetNumberOfCells() == len(kinds)
+    for number, count in enumerate(kinds.values()):
+        cell = grid.GetCell(number)
+        assert array(cell.GetPoints().GetData()) == pytest.approx(np.reshape(cell.GetParametricCoords(), (count, 3)))
+
+
+@pytest.mark.parametrize(("element", "order"), [("hexahedron", 1), ("hexahedron", 2), ("tetra", 2)])
+def test_a_solid_with_its_fields_after_a_move(tmp_path, suffix, element, order):
+    solution = pictured.block(element, order)
+    (tmp_path / "here").mkdir()
+    solution.export(tmp_path / "here" / f"a b:ü{suffix}")
+    grid = read((tmp_path / "here").rename(tmp_path / "there") / f"a b:ü{suffix}")
+    assert total_size(grid, "Volume") == pytest.approx(2)
+    assert np.array_equal(array(grid.GetPointData().GetArray("mean")), solution.mean())
+    assert np.array_equal(array(grid.GetPointData().GetArray("node")), solution.node_ids)
+    assert np.array_equal(array(grid.GetPointData().GetArray("sobol_total_cube_1")), solution.sobol().total[1])
+    assert np.array_equal(array(grid.GetCellData().GetArray("subdomain")), solution.cell_subdomains)
+
+
+def test_mixed_cells_a_mark_and_bare_points(tmp_path, suffix):
+    path = tmp_path / f"fields{suffix}"
+    pictured.mixed(tmp_path, order=2).export(path)
+    assert total_size(read(path), "Area") == pytest.approx(2)
+    pictured.unconverged_bar().export(path)
+    assert array(read(path).GetPointData().GetArray("NOT_CONVERGED")).all()
+    pictured.springs(2).export(path)
+    assert read(path).GetNumberOfCells() == 3

@@ -1,0 +1,107 @@
+"""The page, read by an HTML parser."""
+
+import base64
+import math
+from functools import cache
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import pytest
+from support import pictured
+from support.commands import sepfeti as command
+from support.solutions import RESISTANCE_MEANS, bar_table
+
+import sepfeti
+from sepfeti.solution.report import page as report
+from sepfeti.solution.report.results import _estimate
+
+
+class Page(HTMLParser):
+    def __init__(self, source):
+        super().__init__()
+        self.tags, self.texts = [], []
+        self.feed(source)
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append((tag, dict(attrs)))
+
+    def handle_data(self, data):
+        self.texts += [data.strip()] if data.strip() and self.lasttag not in ("style", "title") else []
+
+    def charts(self):
+        prefix = "data:image/svg+xml;base64,"
+        sources = [attributes["src"] for tag, attributes in self.tags if attributes.get("src", "").startswith(prefix)]
+        return [ElementTree.fromstring(base64.b64decode(source.removeprefix(prefix))) for source in sources]
+
+
+@cache
+def awkward_page():
+    return Page(report.page(pictured.awkward_bar()))
+
+
+def test_the_verdict_comes_first_and_the_numbers_are_right():
+    texts = awkward_page().texts
+    assert texts[0] == "Converged"
+    assert float(texts[texts.index("solution at (3, 0.5)") + 1]) == pytest.approx(2 + RESISTANCE_MEANS.sum(), rel=1e-4)
+
+
+def test_the_page_needs_no_other_file():
+    links = [attributes[key] for _, attributes in awkward_page().tags for key in ("src", "href") if key in attributes]
+    assert len(links) > 10 and all(link.startswith(("data:image/", "#")) for link in links)
+
+
+def test_names_stay_text_in_the_page_and_its_charts():
+    page = awkward_page()
+    assert {*pictured.AWKWARD, "<i>$name</i>"} <= set(page.texts)
+    assert not {"script", "i"} & {tag for tag, _ in page.tags}
+    drawn = {text for chart in page.charts() for text in chart.itertext()}
+    assert {pictured.AWKWARD[0], pictured.AWKWARD[2]} <= drawn
+    assert any(text.startswith(r"$\alpha$ $_{") for text in drawn)
+
+
+def test_each_ending_has_its_own_words_and_look(monkeypatch):
+    monkeypatch.setattr(report, "SECTIONS", {})
+    endings = {
+        ("converged", True): "Converged",
+        ("fixed rank", True): "Fixed rank, within the tolerance",
+        ("fixed rank", False): "Fixed rank, TOLERANCE NOT MET",
+        ("not converged", False): "NOT CONVERGED",
+        ("checkpoint", False): "UNFINISHED: this is a checkpoint",
+    }
+    pages = [Page(report.page(pictured.with_run(pictured.springs(), status=s, converged=c))) for s, c in endings]
+    assert [page.texts[0] for page in pages] == list(endings.values())
+    assert len({dict(page.tags)["body"]["class"] for page in pages}) == len(endings)
+
+
+@pytest.mark.slow
+def test_an_early_checkpoint_of_a_case_without_randomness():
+    table = bar_table()
+    table["region"] = [{"box": [[0, 0], [3, 1]], "coefficient": 2}]
+    solution = sepfeti.solve(sepfeti.make_case(table))
+    early = pictured.with_run(solution, status="checkpoint", converged=False, error_estimate=math.inf, history=[])
+    texts = Page(report.page(early)).texts
+    assert texts[texts.index("error estimate") + 1] == "none"
+    assert "The solution does not vary, so there is no variance to share out." in texts
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "texts"),
+    [
+        (1.23456789, 0.0, ["1.2346"]),
+        (1.19004, 0.0009, ["1.1900", "± 0.0009"]),
+        (12345.678, 240.0, ["12300", "± 200"]),
+        (-3.14159e-7, 2e-9, ["-3.14e-07", "± 2e-09"]),
+    ],
+)
+def test_digits_follow_the_sampling_error(value, error, texts):
+    assert Page(_estimate(value, error)).texts == texts
+
+
+@pytest.mark.slow
+def test_the_command(tmp_path):
+    pictured.with_run(pictured.springs(), status="not converged", converged=False).save(tmp_path / "springs.h5")
+    assert "NOT CONVERGED" in command("report", "springs.h5", cwd=tmp_path).stderr
+    assert Page((tmp_path / "springs.html").read_text(encoding="utf-8")).texts[0] == "NOT CONVERGED"
+    assert "cannot write" in command("report", "springs.h5", "-o", "springs.h5", cwd=tmp_path, status=2).stderr
+    with pytest.raises(sepfeti.InputError, match=r"must end in \.html"):
+        pictured.springs().report(tmp_path / "springs.toml")
