@@ -1,6 +1,6 @@
 """FETI: the interface problem, put together from the subdomains' local solves."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -8,50 +8,58 @@ from sepfeti.coordinator.pcpg import Dot, by_column, pcpg
 from sepfeti.interface.coarse import CoarseSpace
 from sepfeti.interface.gluing import Gluing
 from sepfeti.interface.messages import Border
-from sepfeti.interface.team import Team
+from sepfeti.interface.remote import Remote, each
+from sepfeti.interface.roles import SubstructureRole
 
 
 class Feti:
     """Solves S_s u_s + B_s' lambda = g_s, sum_s B_s u_s = 0 for the interface values u."""
 
-    def __init__(self, team: Team, gluing: Gluing, borders: Sequence[Border], preconditioner: str) -> None:
+    def __init__(self, gluing: Gluing, borders: Sequence[Border], preconditioner: str) -> None:
         self.gluing = gluing
         self.iterations: list[int] = []
         self.missed = 0  # solves that ran out of iterations
-        self._team, self._preconditioner = team, preconditioner
+        self._preconditioner = preconditioner
         self._coarse = CoarseSpace(gluing, borders, weighted=preconditioner != "none")
         self._spread, self._scaled_spread = gluing.jump.T.tocsr(), gluing.scaled_jump.T.tocsr()
 
-    def solve(self, operator: str, loads: Sequence[np.ndarray], tolerance: float, dot: Dot = by_column) -> np.ndarray:
+    def solve(
+        self,
+        substructures: Remote[SubstructureRole],
+        loads: Sequence[np.ndarray],
+        tolerance: float,
+        dot: Dot = by_column,
+    ) -> np.ndarray:
         """The assembled interface values under the subdomains' condensed `loads`.
 
-        `operator` names the workers' torn problem. `tolerance` is the energy norm of the remaining jumps, relative
+        `tolerance` is the energy norm of the remaining jumps, relative
         to the solution's. The copies are averaged at the end, so the result is continuous at any tolerance.
         """
         gluing, coarse = self.gluing, self._coarse
         if not gluing.size:
             return np.zeros((0, loads[0].shape[1]))
 
-        def local(method: str, stacked: np.ndarray) -> np.ndarray:
-            return np.concatenate(self._team.call(f"{operator}.{method}", each=gluing.split(stacked)))
+        def local(method: Callable[[SubstructureRole, np.ndarray], np.ndarray], stacked: np.ndarray) -> np.ndarray:
+            return np.concatenate(substructures.ask(method, each(gluing.split(stacked))))
 
         def flexibility(multipliers: np.ndarray) -> np.ndarray:
-            return gluing.jump @ local("pseudo_inverse", self._spread @ multipliers)
+            return gluing.jump @ local(SubstructureRole.pseudo_inverse, self._spread @ multipliers)
 
         def precondition(jumps: np.ndarray) -> np.ndarray:
             if self._preconditioner == "none":
                 return gluing.stiffness.mean() * jumps  # the factor only turns y.w into an energy
-            return gluing.scaled_jump @ local(self._preconditioner, self._scaled_spread @ jumps)
+            method = SubstructureRole.lumped if self._preconditioner == "lumped" else SubstructureRole.dirichlet
+            return gluing.scaled_jump @ local(method, self._scaled_spread @ jumps)
 
         forces = gluing.distribute(np.concatenate(loads))
         start = coarse.balance(forces)
         balanced = forces - self._spread @ start
-        values = local("pseudo_inverse", balanced)
+        values = local(SubstructureRole.pseudo_inverse, balanced)
         goal = tolerance**2 * np.abs(dot(values, balanced))
         multipliers, iterations, met = pcpg(
             flexibility, precondition, coarse.project, coarse.project_jumps, start, gluing.jump @ values, goal, dot
         )
         self.iterations.append(iterations)
         self.missed += not met
-        values = local("pseudo_inverse", forces - self._spread @ multipliers)
+        values = local(SubstructureRole.pseudo_inverse, forces - self._spread @ multipliers)
         return gluing.average(values + coarse.closing_motion(gluing.jump @ values))

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from sepfeti.coordinator import tuning
+
 Operator = Callable[[np.ndarray], np.ndarray]
 Dot = Callable[[np.ndarray, np.ndarray], np.ndarray]
-
-MAX_ITERATIONS = 2000
 
 
 def by_column(left: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -42,7 +42,7 @@ def pcpg(
     """
     residual = project_jumps(jumps)  # w
     direction, previous = np.zeros_like(residual), np.zeros_like(goal)
-    for iteration in range(MAX_ITERATIONS):
+    for iteration in range(tuning.MAX_PCPG_ITERATIONS):
         correction = project(precondition(residual))  # y
         energy = dot(correction, residual)
         if np.all(energy <= goal):
@@ -55,4 +55,4 @@ def pcpg(
         multipliers = multipliers + step * direction
         residual = project_jumps(residual - step * response)
         previous = energy
-    return multipliers, MAX_ITERATIONS, False
+    return multipliers, tuning.MAX_PCPG_ITERATIONS, False

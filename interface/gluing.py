@@ -32,9 +32,13 @@ class Gluing:
         # B_D: the softer side takes most of the correction, which keeps PCPG indifferent to coefficient jumps.
         self.scaled_jump = sparse.csr_array((np.concatenate([self.share[second], -self.share[first]]), pattern), shape)
 
-    def split(self, stacked: np.ndarray) -> list[tuple[np.ndarray]]:
-        """Each subdomain's rows, as the arguments of a call."""
-        return [(stacked[start:stop],) for start, stop in zip(self.offsets[:-1], self.offsets[1:])]
+    def split(self, stacked: np.ndarray) -> list[np.ndarray]:
+        """Each subdomain's rows."""
+        return [stacked[start:stop] for start, stop in zip(self.offsets[:-1], self.offsets[1:])]
+
+    def copies(self, assembled: np.ndarray) -> list[np.ndarray]:
+        """Each subdomain's rows of an assembled array."""
+        return self.split(assembled[self.position])
 
     def average(self, stacked: np.ndarray) -> np.ndarray:
         """The stiffness-weighted mean of the copies, assembled."""

@@ -1,6 +1,7 @@
 """What the coordinator and the subdomains tell each other. r is the rank, b a subdomain's interface unknowns."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,43 @@ class Border:
     unknowns: np.ndarray  # (b,) global numbers, sorted
     stiffness: np.ndarray  # (b,) the mean stiffness's diagonal there
     kernel: np.ndarray  # (b, k) the rigid modes there
+
+
+@dataclass(frozen=True)
+class BasisState:
+    """A local basis after a change."""
+
+    stiffness: np.ndarray  # (k, k) the mean stiffness between its interface modes
+    size: int  # m
+
+
+class Residual(NamedTuple):
+    """What is left to solve in a local basis, by column."""
+
+    on_modes: np.ndarray  # (k, columns)
+    interior_energy: np.ndarray  # (columns,) of the preconditioned residual on the bubbles
+
+
+@dataclass(frozen=True)
+class Draws:
+    """n draws of a region's inputs. They stay with the subdomains."""
+
+    xi: np.ndarray  # (n, d)
+    stiffness_terms: np.ndarray  # (1 + J, n), the first row all ones
+    load_terms: np.ndarray  # (1 + L, n), likewise
+    log_ratio: np.ndarray  # (n,) of the widened density to the inputs' own
+
+    def likelihood(self) -> np.ndarray:
+        return np.exp(self.log_ratio)
+
+
+@dataclass(frozen=True)
+class SpatialFactors:
+    """U_s = `basis` @ `coordinates`, for a file."""
+
+    basis: np.ndarray  # (unknowns, m)
+    coordinates: np.ndarray  # (m, r)
+    modes: int  # k
 
 
 @dataclass(frozen=True)

@@ -57,8 +57,7 @@ class InterfaceModes:
         self.matrix = sparse.csc_array(sparse.hstack([self.matrix, directions]))
         by_row = sparse.csr_array(self.matrix)
         self._bases = _dense_blocks(by_row, self.patches)[1]
-        own_rows = [rows for (rows,) in self._gluing.split(self._gluing.position)]
-        self._numbers, blocks = _dense_blocks(by_row, own_rows)
+        self._numbers, blocks = _dense_blocks(by_row, self._gluing.split(self._gluing.position))
         self._index()
         return [block[:, numbers >= first] for numbers, block in zip(self._numbers, blocks)]
 
@@ -75,9 +74,9 @@ class InterfaceModes:
         """The amplitudes with which the mean stiffness answers the assembled `forces`."""
         return self._solve(forces)
 
-    def split(self, amplitudes: np.ndarray) -> list[tuple[np.ndarray]]:
-        """Each subdomain's rows of the modes' `amplitudes`, as the arguments of a call."""
-        return [(amplitudes[numbers],) for numbers in self._numbers]
+    def split(self, amplitudes: np.ndarray) -> list[np.ndarray]:
+        """Each subdomain's rows of the modes' `amplitudes`."""
+        return [amplitudes[numbers] for numbers in self._numbers]
 
     def _index(self) -> None:
         numbers = np.concatenate(self._numbers)

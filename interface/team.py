@@ -1,14 +1,36 @@
-"""How the coordinator calls the subdomains, wherever they live."""
+"""How the coordinator's calls reach the subdomains, wherever they live. `remote.py` gives them their types."""
 
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from operator import attrgetter
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from sepfeti.interface.processes import Processes
+
+Result = TypeVar("Result")
+
+ROOT = 0  # the number of the object that `hire` makes for a subdomain; the others are made by calls
+
+
+class Reference(NamedTuple):
+    """In a call's arguments, stands for the object that the subdomain keeps under this number."""
+
+    number: int
+
+
+class Call(NamedTuple):
+    """`method` of the object `target`; None gives the object itself. The result is kept as `keep`, if that is given."""
+
+    target: int
+    method: str | None
+    arguments: tuple
+    keep: int | None = None
+
+
+Step = Call | Reference  # a bare reference tells the subdomain to let that object go
+Reply = list[tuple[int, Any, float]] | BaseException  # subdomain, answer and CPU seconds
 
 
 def deal(sizes: Sequence[int] | np.ndarray, processes: int) -> list[int]:
@@ -27,11 +49,11 @@ def deal(sizes: Sequence[int] | np.ndarray, processes: int) -> list[int]:
 
 
 class Team:
-    """One worker for each subdomain, spread over the processes.
+    """The subdomains' objects, spread over the processes.
 
-    Process 0 runs `lead`, and from there calls the workers' methods; the others run `serve`. Answers come back in
-    the order of the subdomains, so sums over them do not depend on the number of processes. An exception anywhere is
-    raised on every process; `on_failure` sees it first, on the process where it happened, and may abort the job.
+    Process 0 runs `coordinate`, and from there queues calls; the others run `serve`. Queued calls travel together, in
+    one scatter and one gather, when an answer is needed. An exception anywhere is raised on every process;
+    `on_failure` sees it first, on the process where it happened, and may abort the job.
     """
 
     def __init__(
@@ -40,72 +62,101 @@ class Team:
         self.processes = processes
         self.owners: list[int] = []
         self.cpu_seconds: dict[int, float] = defaultdict(float)
-        self.slowest_seconds = 0.0  # summed over the calls: the CPU time of the slowest subdomain in each
-        self.own_seconds = 0.0  # CPU time that process 0 spent inside calls
+        self.slowest_seconds = 0.0  # summed over the exchanges: the CPU time of the slowest subdomain in each
+        self.own_seconds = 0.0  # CPU time that process 0 spent inside exchanges
         self._hire, self._on_failure = hire, on_failure
-        self._workers: dict[int, Any] = {}
+        self._objects: dict[int, dict[int, Any]] = {}  # by subdomain and number
+        self._queued: dict[int, list[Step]] = defaultdict(list)
+        self._unused: list[tuple[int, Sequence[int]]] = []
+        self._last_number = ROOT
 
     def __len__(self) -> int:
         return len(self.owners)
 
-    def call(
-        self, method: str, *shared: Any, each: Iterable[tuple] | None = None, among: Sequence[int] | None = None
-    ) -> list[Any]:
-        """Run `worker.method(*shared, *own)` on the subdomains `among` (default: all); `each` gives their `own`.
+    def new_number(self) -> int:
+        self._last_number += 1
+        return self._last_number
 
-        `method` may be a dotted path. Neither side may change an array in place once it has been passed.
-        """
-        among = range(len(self)) if among is None else among
-        if not among:
-            return []
-        tasks: list[list[tuple[int, tuple]]] = [[] for _ in range(self.processes.count)]
-        for subdomain, own in zip(among, [()] * len(among) if each is None else each, strict=True):
-            tasks[self.owners[subdomain]].append((subdomain, (*shared, *own)))
+    def release(self, number: int, subdomains: Sequence[int]) -> None:
+        """Let an object go, after the calls that are queued so far. The garbage collector may call this at any time."""
+        self._unused.append((number, subdomains))
+
+    def queue(self, subdomains: Sequence[int], calls: Sequence[Call]) -> None:
+        """Queue one call for each of the subdomains."""
+        while self._unused:
+            number, holders = self._unused.pop()
+            unused = Reference(number)
+            for subdomain in holders:
+                self._queued[subdomain].append(unused)
+        for subdomain, call in zip(subdomains, calls, strict=True):
+            self._queued[subdomain].append(call)
+
+    def exchange(self) -> dict[int, Any]:
+        """Run what is queued. Returns by subdomain the result of its last call, unless that was kept."""
+        tasks: list[list[tuple[int, list[Step]]]] = [[] for _ in range(self.processes.count)]
+        for subdomain in sorted(self._queued):
+            tasks[self.owners[subdomain]].append((subdomain, self._queued.pop(subdomain)))
         start = time.process_time()
-        replies = self.processes.gather(self._work(*self.processes.scatter([(method, task) for task in tasks])))
+        replies = self.processes.gather(self._work(self.processes.scatter([(True, task) for task in tasks])[1]))
         self.own_seconds += time.process_time() - start
+        answers, slowest = {}, 0.0
         for reply in replies:
             if isinstance(reply, BaseException):
                 raise reply
-        answers = {subdomain: answer for reply in replies for subdomain, answer, _ in reply}
-        seconds = {subdomain: spent for reply in replies for subdomain, _, spent in reply}
-        for subdomain, spent in seconds.items():
-            self.cpu_seconds[subdomain] += spent
-        self.slowest_seconds += max(seconds.values())
-        return [answers[subdomain] for subdomain in among]
+            for subdomain, answers[subdomain], seconds in reply:
+                self.cpu_seconds[subdomain] += seconds
+                slowest = max(slowest, seconds)
+        self.slowest_seconds += slowest
+        return answers
 
-    def lead(self, job: Callable[[], Any]) -> Any:
+    def coordinate(self, job: Callable[[], Result]) -> Result:
         """Run the coordinator's `job`, then release the other processes with its result."""
         try:
             result = job()
         except BaseException as error:
-            self.processes.scatter([(None, self._on_failure(error))] * self.processes.count)
+            self.processes.scatter([(False, self._on_failure(error))] * self.processes.count)
             raise
-        self.processes.scatter([(None, result)] * self.processes.count)
+        self.processes.scatter([(False, result)] * self.processes.count)
         return result
 
     def serve(self) -> Any:
         """Answer calls until the coordinator is done, and return its result."""
         while True:
-            method, content = self.processes.scatter(None)
-            if method is not None:
-                self.processes.gather(self._work(method, content))
+            working, content = self.processes.scatter(None)
+            if working:
+                self.processes.gather(self._work(content))
             elif isinstance(content, BaseException):
                 raise content
             else:
                 return content
 
-    def _work(self, method: str, tasks: list[tuple[int, tuple]]) -> list[tuple[int, Any, float]] | BaseException:
-        replies, find = [], attrgetter(method)
+    def _work(self, tasks: list[tuple[int, list[Step]]]) -> Reply:
+        replies, start = [], time.process_time()
         try:
-            for subdomain, arguments in tasks:
-                start = time.process_time()
-                if subdomain not in self._workers:
-                    self._workers[subdomain] = self._hire(subdomain)
-                answer = find(self._workers[subdomain])(*arguments)
-                replies.append((subdomain, answer, time.process_time() - start))
+            for subdomain, steps in tasks:
+                if subdomain not in self._objects:
+                    self._objects[subdomain] = {ROOT: self._hire(subdomain)}
+                answer = _run(self._objects[subdomain], steps)
+                end = time.process_time()
+                replies.append((subdomain, answer, end - start))
+                start = end
         except BaseException as error:
             if self.processes.count == 1:
                 raise
             return self._on_failure(error)
         return replies
+
+
+def _run(objects: dict[int, Any], steps: list[Step]) -> Any:
+    result = None
+    for step in steps:
+        if isinstance(step, Reference):
+            del objects[step.number]
+            continue
+        result = objects[step.target]
+        if step.method is not None:
+            arguments = [objects[given.number] if type(given) is Reference else given for given in step.arguments]
+            result = getattr(result, step.method)(*arguments)
+        if step.keep is not None:
+            objects[step.keep], result = result, None
+    return result

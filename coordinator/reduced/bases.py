@@ -4,96 +4,100 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from sepfeti.coordinator import tuning
 from sepfeti.coordinator.feti import Feti
-from sepfeti.coordinator.reduced.sampling import BASIS, Sampler, Scales
-from sepfeti.interface.messages import Border, ErrorSums
+from sepfeti.coordinator.reduced.sampling import BASIS, Guess, Sampler, Scales
+from sepfeti.interface.messages import BasisState, Border, ErrorSums
 from sepfeti.interface.modes import InterfaceModes
-from sepfeti.interface.team import Team
+from sepfeti.interface.remote import Remote, each
+from sepfeti.interface.roles import CandidatesRole, EnrichmentRole, MeanProblemRole, WorkerRole
 
-SHARE = 0.45  # of the tolerance; the errors add in quadrature, so this costs the rank loop a tenth of its own
-# Against converged bases, the true effect on the statistics was at most 0.7 of the first-order measure, whose
-# sampling noise is counted as error, and 0.25 of the relative energy error.
-FIRST_ORDER, SECOND_ORDER = 0.7, 0.25
-KEEP = 0.4  # a direction is kept when its root mean square exceeds this fraction of the error allowed
-ROUND_TOLERANCE = 3e-2  # for PCPG: a round needs the residuals' directions, not their digits
-MAX_SIZE = 600
-PATIENCE = 5
-MOST_CAUTION = 6.0
+
+def round_error(sums: ErrorSums, scales: Scales) -> float:
+    """The relative error that the bases leave in the statistics, from one round's `sums`.
+
+    The round's solves see the first-order effect of the error; their energy stands for the second-order one.
+    """
+    return tuning.SECOND_ORDER * abs(sums.energy_error) / scales.energy + tuning.FIRST_ORDER * max(
+        np.sqrt(sums.std_error + sums.std_noise) / scales.std,
+        np.sqrt(sums.mean_error + sums.mean_noise) / scales.mean,
+    )
 
 
 class Bases:
     """The coordinator's view of the local bases: the shared modes, and what the bases still cost in accuracy."""
 
-    def __init__(self, team: Team, feti: Feti, modes: InterfaceModes, sampler: Sampler, unknowns: int) -> None:
-        self._team, self._feti, self._sampler, self._unknowns = team, feti, sampler, unknowns
-        self.modes = modes
+    def __init__(
+        self, workers: Remote[WorkerRole], feti: Feti, modes: InterfaceModes, sampler: Sampler, unknowns: int
+    ) -> None:
+        self.workers, self.feti, self.modes, self.sampler, self._unknowns = workers, feti, modes, sampler, unknowns
+        self._substructures = workers.keep(WorkerRole.substructure)
         self.error, self.rounds = np.inf, 0
         self.scales: Scales | None = None
-        self.sizes = [1] * len(team)
+        self.sizes = [1] * len(workers)
         self.version = 0  # counts the changes, so that solves in an older basis are not reused
-        # Where the stiffness spreads widely, rare soft samples carry much of the error and a few draws miss them.
-        self.caution = 1.0
+        self.safety_factor = 1.0
         self._exhausted = False
 
     def start(self, borders: Sequence[Border], pcpg_tolerance: float) -> None:
         """Span the solution of the mean problem, and the rigid motions of every patch of a floating subdomain."""
-        trace = self._feti.solve("mean", self._team.call("mean_load"), pcpg_tolerance)
-        gluing = self._feti.gluing
+        problem, gluing = self.workers.keep(WorkerRole.mean_problem), self.feti.gluing
+        trace = self.feti.solve(self._substructures, problem.ask(MeanProblemRole.condensed), pcpg_tolerance)
         rigid = np.zeros((gluing.size, max(border.kernel.shape[1] for border in borders)))
         for s in np.argsort([border.kernel.shape[1] for border in borders], kind="stable"):
             kernel = borders[s].kernel
             rigid[gluing.position[gluing.offsets[s] : gluing.offsets[s + 1]], : kernel.shape[1]] = kernel
-        self._enrich(np.hstack([trace / (np.abs(trace).max(initial=0) or 1), rigid]), 0, 0)
+        self._enrich(problem, np.hstack([trace / (np.abs(trace).max(initial=0) or 1), rigid]), 0, 0)
 
-    def refine(self, aim: float) -> Iterator[None]:
-        """Enrich until fresh samples show the bases to be good for a tolerance `aim`. Yields after every round."""
-        allowed, keep, stalled = SHARE * aim, KEEP, 0
-        count = 2 * int(np.clip(4e5 / self._unknowns, 8, 24))
+    def refine(self, aim: float, guess: Guess | None = None) -> Iterator[dict[str, float]]:
+        """Enrich until fresh samples show the bases to be good for a tolerance `aim`. Yields a row for every round."""
+        allowed, keep, stalled = tuning.BASIS_SHARE * aim, tuning.KEEP, 0
+        count = 2 * int(np.clip(tuning.ROUND_WORK / self._unknowns, tuning.FEWEST_PAIRS, tuning.MOST_PAIRS))
         while self.error > allowed and not self._exhausted:
             before = self.error
-            traces, scales = self._measure(count, aim)
+            candidates, traces, scales = self._measure(count, aim, guess)
             if self.error > allowed:
-                if self.error > 0.5 * before:
+                if self.error > tuning.SLOW_ROUND * before:
                     keep /= 2
-                stalled = stalled + 1 if self.error > 0.8 * before else 0
-                self._exhausted = stalled >= PATIENCE or max(self.sizes) >= MAX_SIZE
+                stalled = stalled + 1 if self.error > tuning.STALLED_ROUND * before else 0
+                self._exhausted = stalled >= tuning.BASIS_PATIENCE or max(self.sizes) >= tuning.MAX_BASIS
             if self.error > allowed and not self._exhausted:
-                # Far from the goal, leave the faint directions to later rounds, which see them more clearly.
-                level = keep * max(allowed, self.error / 30) / self.caution
-                self._enrich(traces, level * min(scales.std, scales.mean) / np.sqrt(self._unknowns), level / 12)
-            yield
+                level = keep * max(allowed, self.error / tuning.ROUND_REACH) / self.safety_factor
+                size = level * min(scales.std, scales.mean) / np.sqrt(self._unknowns)
+                self._enrich(candidates, traces, size, tuning.KEEP_ENERGY * level)
+            del candidates  # they are as large as the mesh
+            yield {"round": self.rounds, **self.row()}
 
-    def adopt(self, traces: np.ndarray) -> None:
-        """Make the bases hold the factors that the "block" operator found on the mesh, whose `traces` are given."""
-        directions = self.modes.directions(traces / (np.linalg.norm(traces, axis=0) + 1e-300), 0)
-        self.update(self._team.call("adopt_block", each=[(block,) for block in self.modes.add(directions)]))
+    def row(self) -> dict[str, float]:
+        """The state of the bases, for the progress lines and the history."""
+        iterations = self.feti.iterations[-1] if self.feti.iterations else 0
+        return {"basis_size": max(self.sizes), "basis_error": float(self.error), "pcpg_iterations": iterations}
 
-    def update(self, answers: Sequence[tuple[np.ndarray, int]]) -> None:
-        """Take note of every subdomain's mode stiffness and basis size after a change."""
-        self.modes.factorise([stiffness for stiffness, _ in answers])
-        self.sizes = [size for _, size in answers]
+    def update(self, states: Sequence[BasisState]) -> None:
+        """Take note of a change in the subdomains' bases."""
+        self.modes.factorise([state.stiffness for state in states])
+        self.sizes = [state.size for state in states]
         self.version += 1
-        self.caution = min(1 + 10 * max(self._team.call("log_variance")) ** 2, MOST_CAUTION)
+        log_variance = max(self.workers.ask(WorkerRole.log_variance))
+        self.safety_factor = min(1 + tuning.SAFETY_SLOPE * log_variance**2, tuning.MAX_SAFETY)
 
-    def _measure(self, count: int, aim: float) -> tuple[np.ndarray, Scales]:
-        key, team, gluing = (BASIS, self.rounds), self._team, self._feti.gluing
+    def _measure(
+        self, count: int, aim: float, guess: Guess | None
+    ) -> tuple[Remote[CandidatesRole], np.ndarray, Scales]:
+        """One round. Returns the errors' interior parts and interface values, weighted as for an expectation."""
+        batch = self.sampler.draw(BASIS, self.rounds, count)
         self.rounds += 1
-        weights = self._sampler.draw(key, count)
-        accuracy = min(SHARE * aim, self.error) / 10
-        self._sampler.solve(key, weights, self._sampler.products(key), accuracy, self.scales)
-        weights = weights / weights.sum()
-        traces = self._feti.solve("mean", team.call("start_round", key, weights), ROUND_TOLERANCE)
-        first, *rest = team.call("finish_round", each=gluing.split(traces[gluing.position]))
-        sums: ErrorSums = sum(rest, first)
+        accuracy = tuning.ROUND_ACCURACY * min(tuning.BASIS_SHARE * aim, self.error)
+        solutions = self.sampler.solve(batch, None if guess is None else guess(batch), accuracy, self.scales)
+        weights = batch.weights / batch.weights.sum()
+        errors = self.workers.keep(WorkerRole.enrichment, batch.draws.here, solutions.here, weights)
+        traces = self.feti.solve(self._substructures, errors.ask(EnrichmentRole.condensed), tuning.ROUND_TOLERANCE)
+        first, *rest = errors.ask(EnrichmentRole.measure, each(self.feti.gluing.copies(traces)))
+        sums = sum(rest, first)
         self.scales = scales = Scales.of(sums, aim)
-        # The solve above sees the first-order effect of the error; its energy stands for the second-order one.
-        self.error = SECOND_ORDER * abs(sums.energy_error) / scales.energy + FIRST_ORDER * max(
-            np.sqrt(sums.std_error + sums.std_noise) / scales.std,
-            np.sqrt(sums.mean_error + sums.mean_noise) / scales.mean,
-        )
-        self.error *= self.caution
-        return traces * np.sqrt(weights), scales
+        self.error = self.safety_factor * round_error(sums, scales)
+        return errors.keep(EnrichmentRole.candidates), traces * np.sqrt(weights), scales
 
-    def _enrich(self, traces: np.ndarray, size: float, energy_fraction: float) -> None:
-        blocks = self.modes.add(self.modes.directions(traces, size))
-        self.update(self._team.call("enrich", size, energy_fraction, each=[(block,) for block in blocks]))
+    def _enrich(self, candidates: Remote[CandidatesRole], traces: np.ndarray, size: float, energy: float) -> None:
+        modes = self.modes.add(self.modes.directions(traces, size))
+        self.update(candidates.ask(CandidatesRole.enrich, each(modes), size, energy))

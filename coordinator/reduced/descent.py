@@ -5,13 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sepfeti.coordinator import tuning
 from sepfeti.coordinator.pcpg import by_column, ratio
+from sepfeti.interface.messages import Residual
 from sepfeti.interface.modes import InterfaceModes
-from sepfeti.interface.team import Team
+from sepfeti.interface.remote import Remote, each
+from sepfeti.interface.roles import DescentRole
 
 
 @dataclass(frozen=True)
-class Step:
+class DescentStep:
     """What one step did, for each independent system."""
 
     gain: np.ndarray  # in energy
@@ -21,13 +24,12 @@ class Step:
 
 
 def descend(
-    team: Team,
+    descent: Remote[DescentRole],
     modes: InterfaceModes,
-    reports: list[tuple[np.ndarray, np.ndarray]],
     inverse_gram: np.ndarray | None = None,
     measured: bool = True,
-) -> Iterator[Step]:
-    """Step the workers' `descent`, which gave `reports`, for as long as the caller goes on asking.
+) -> Iterator[DescentStep]:
+    """Step the subdomains' `descent` for as long as the caller goes on asking.
 
     With `inverse_gram`, W^-1, the columns are the r terms of one system; otherwise each is a system of its own.
     """
@@ -35,17 +37,17 @@ def descend(
     def per_system(sums: np.ndarray) -> np.ndarray:
         return sums if inverse_gram is None else sums.sum(axis=-1, keepdims=True)
 
-    def precondition(reports: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
-        forces = modes.assemble([forces for forces, _ in reports])
+    def precondition(residuals: list[Residual]) -> tuple[np.ndarray, np.ndarray]:
+        forces = modes.assemble([forces for forces, _ in residuals])
         amplitudes = modes.solve(forces if inverse_gram is None else forces @ inverse_gram)
-        return amplitudes, per_system(by_column(amplitudes, forces) + sum(interior for _, interior in reports))
+        return amplitudes, per_system(by_column(amplitudes, forces) + sum(interior for _, interior in residuals))
 
-    amplitudes, energy = precondition(reports)
-    previous, floor = np.zeros_like(energy), 1e-28 * energy
+    amplitudes, energy = precondition(descent.ask(DescentRole.residual))
+    previous, floor = np.zeros_like(energy), tuning.DESCENT_ROUNDING * energy
     while True:
-        sums = team.call("descent.turn", ratio(energy, previous), measured, each=modes.split(amplitudes))
+        sums = descent.ask(DescentRole.turn, each(modes.split(amplitudes)), ratio(energy, previous), measured)
         curvature, size = per_system(np.sum(sums, axis=0))
         step, previous = ratio(energy, curvature), energy
-        amplitudes, energy = precondition(team.call("descent.advance", step))
-        energy = np.where(energy > floor, energy, 0)  # what is left below this is rounding
-        yield Step(step * previous / 2, step**2 * size, step, energy / 2)
+        amplitudes, energy = precondition(descent.ask(DescentRole.advance, step))
+        energy = np.where(energy > floor, energy, 0)
+        yield DescentStep(step * previous / 2, step**2 * size, step, energy / 2)

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
+from sepfeti.coordinator import tuning
 from sepfeti.coordinator.reduced.sampling import TERMS
 from sepfeti.coordinator.regions import Regions
-from sepfeti.coordinator.separated.sweeps import Sweeps
-
-MAX_POLYNOMIALS = 6000  # in one region
-SPREAD = 1.0  # of the product of the other regions' factors; with less, interactions are found too slowly
+from sepfeti.coordinator.separated.sweeps import StochasticSystems, Sweeps
+from sepfeti.interface.remote import each
+from sepfeti.interface.roles import FactorsRole
 
 
 class Growth:
@@ -17,7 +17,7 @@ class Growth:
 
     def __init__(self, regions: Regions, sweeps: Sweeps, seed: int) -> None:
         self._regions, self._sweeps, self._seed = regions, sweeps, seed
-        self._extents: list[tuple[int, int]] = regions.call("factors.extent")
+        self._extents = sweeps.factors.ask(FactorsRole.extent)
         self._additions = 0
 
     @property
@@ -40,30 +40,27 @@ class Growth:
         chances = np.sqrt(need[random]) if need[random].any() else np.ones(len(random))
         marks = (np.arange(count) + rng.random()) / count * chances.sum()
         chosen = random[np.searchsorted(np.cumsum(chances)[:-1], marks)]
-        spread = SPREAD / np.sqrt(len(random))
-        # Low degrees matter most, but once the terms nearly fill the chaos bases only the high ones are left.
-        decay = 0.3 + 0.7 * (math.log(self._sweeps.rank + count) / math.log(self.capacity)) ** 2
-        each = [([*seed, g], chosen == g, spread, decay) for g in range(len(self._regions))]
-        self._sweeps.admit(self._regions.call("factors.add_terms", each=each))
+        spread = tuning.NEW_TERM_SPREAD / np.sqrt(len(random))
+        # Once the terms nearly fill the chaos bases, only the high degrees are left.
+        filled = math.log(self._sweeps.rank + count) / math.log(self.capacity)
+        decay = tuning.NEW_TERM_DECAY + (1 - tuning.NEW_TERM_DECAY) * filled**2
+        regions = range(len(self._regions))
+        seeds, lively = each([*seed, g] for g in regions), each(chosen == g for g in regions)
+        self._sweeps.admit(self._sweeps.factors.ask(FactorsRole.add_terms, seeds, lively, spread, decay))
 
-    def add_polynomials(self, allowed: float) -> float:
+    def add_polynomials(self, systems: StochasticSystems, allowed: float) -> float:
         """Add polynomials, best first, until those left would gain no more energy than `allowed`.
 
-        Call it after a deterministic update. Returns what the new polynomials are expected to gain.
+        Returns what the new polynomials are expected to gain.
         """
-        gains = self._regions.call("factors.margin_gains", each=self._sweeps.couplings())
+        gains = systems.margin_gains()
         ordered = np.sort(np.concatenate(gains))
         left = np.searchsorted(np.cumsum(ordered), allowed, side="right")
         if left == len(ordered):
             return 0.0
         chosen = []
         for own, (size, _) in zip(gains, self._extents):
-            room = MAX_POLYNOMIALS - size
-            # The slack takes polynomials that symmetry makes equal all together, whatever the rounding.
-            chosen.append((own >= 0.99 * ordered[left]) & (np.argsort(np.argsort(-own)) < room))
-        self._extents = self._regions.call("factors.add_polynomials", each=[(mask,) for mask in chosen])
+            room = tuning.MAX_POLYNOMIALS - size
+            chosen.append((own >= tuning.TIE * ordered[left]) & (np.argsort(np.argsort(-own)) < room))
+        self._extents = self._sweeps.factors.ask(FactorsRole.add_polynomials, each(chosen))
         return float(sum(own[mask].sum() for own, mask in zip(gains, chosen)))
-
-    def beyond_degree(self) -> float:
-        """The energy that the next polynomials would gain. Call it after a deterministic update."""
-        return float(np.concatenate(self._regions.call("factors.margin_gains", each=self._sweeps.couplings())).sum())

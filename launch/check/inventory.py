@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from sepfeti.interface.processes import Processes
 from sepfeti.interface.team import Team
 from sepfeti.launch.run.distribution import distribute
-from sepfeti.launch.run.owner import Member
+from sepfeti.launch.run.owner import Owner
 from sepfeti.problem.case.case import Case
 from sepfeti.problem.mesh.mesh import Mesh
 from sepfeti.problem.mesh.piece import Piece
@@ -36,19 +36,15 @@ class Inventory:
         return (discretise(self.case, piece, self.models[piece.region]) for piece in self.pieces)
 
 
-class _Shown(Member):
-    def show(self) -> tuple[Piece, LocalProblem]:
-        return self._piece, self._problem
-
-
 def take_inventory(case: Case) -> Inventory:
     """Read and divide the mesh and work out the fields, or read the matrices."""
     if case.mesh is None:
         alone = Processes(None)
-        team = Team(alone, lambda index: _Shown(case, index, alone), lambda error: error)
+        team = Team(alone, lambda index: Owner(case, index, alone), lambda error: error)
         layout = distribute(case, team)
-        pieces, problems = zip(*team.call("show"))
-        return Inventory(case, None, list(pieces), layout.models, layout.unknowns, layout.notes, list(problems))
+        subdomains = layout.subdomains.fetch()
+        pieces, problems = [own.piece for own in subdomains], [own.problem for own in subdomains]
+        return Inventory(case, None, pieces, layout.models, layout.unknowns, layout.notes, problems)
 
     partition = split(case)
     models = [model_region(case, region, partition.region_piece(region)) for region in range(len(case.regions))]

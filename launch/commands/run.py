@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sepfeti.launch import durations
-from sepfeti.launch.imports import quick_imports
 from sepfeti.launch.mpi import job
 from sepfeti.launch.run.control import Control
 from sepfeti.launch.run.lock import Lock
@@ -72,9 +71,8 @@ def run(arguments: argparse.Namespace) -> int:
     with ExitStack() as cleanup:
         cleanup.enter_context(control.catching_signals())
         cleanup.callback(progress.close)
-        with quick_imports():
-            processes = job.join()
-            from sepfeti.launch.run import driver
+        processes = job.join()
+        from sepfeti.launch.run import driver
 
         case, resume = job.on_first(processes, lambda: _prepare(arguments, files, progress, cleanup))
         control.relays = processes.index > 0

@@ -53,7 +53,7 @@ def run(arguments: argparse.Namespace) -> int:
         print(progress, file=sys.stderr, flush=True)
 
     say(f"{arguments.result}: {solution.status}, rank {solution.rank}")
-    with threads.shared_out(processes):
+    with threads.limited():
         outcome = verify(
             solution,
             processes,

@@ -7,10 +7,6 @@ threads, so more were measured to be slower. Cores are put to use by processes.
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from sepfeti.interface.processes import Processes
 
 VARIABLES = (
     "OMP_NUM_THREADS",
@@ -29,7 +25,7 @@ def set_defaults() -> None:
 
 
 @contextmanager
-def shared_out(processes: "Processes") -> Iterator[None]:
+def limited() -> Iterator[None]:
     """Limit the threads of libraries that are already loaded, unless the user chose a number."""
     if _user_chose():
         yield

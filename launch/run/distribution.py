@@ -1,11 +1,14 @@
 """Giving each process its subdomains, on a mesh or as the user's matrices."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from sepfeti.interface.remote import Remote, each
 from sepfeti.interface.team import Team, deal
 from sepfeti.launch.run.fingerprint import fingerprint
+from sepfeti.launch.run.owner import Delivery, Outline, Owner, Subdomain
 from sepfeti.problem.case.case import Case
 from sepfeti.problem.errors import InputError
 from sepfeti.problem.mesh.piece import Piece
@@ -17,11 +20,17 @@ from sepfeti.subdomain.random.model import RegionModel
 class Layout:
     """What process 0 keeps of the body once the pieces are out."""
 
+    owners: Remote[Owner]
+    subdomains: Remote[Subdomain]
     region_of: list[int]
     models: list[RegionModel]
     unknowns: int
     fingerprint: dict[str, str]
     notes: list[str]
+
+    @cached_property
+    def outlines(self) -> list[Outline]:
+        return self.subdomains.ask(Subdomain.outline)
 
 
 def distribute(case: Case, team: Team) -> Layout:
@@ -38,29 +47,31 @@ def _from_mesh(case: Case, team: Team) -> Layout:
     partition = split(case)
     region_of = [int(g) for g in partition.regions]
     team.owners = deal(partition.sizes, team.processes.count)
-    parts = np.bincount(region_of)
-    parcels = []
-    for s, g in enumerate(region_of):
-        piece, leads = partition.piece(s), s == 0 or region_of[s - 1] != g
-        parcels.append((piece, None if not leads else piece if parts[g] == 1 else partition.region_piece(g)))
+    owners: Remote[Owner] = Remote(team, range(len(team)))
+    deliveries = owners.keep(Owner.receive, each(map(partition.piece, range(len(team)))))
+    _, firsts, parts = np.unique(region_of, return_index=True, return_counts=True)
+    regions = each(None if count == 1 else partition.region_piece(g) for g, count in enumerate(parts))
     unknowns = len(partition.mesh.points) * partition.components
     marks, notes = fingerprint(case, partition.mesh), list(partition.notes)
     del partition
-    models = [model for model in team.call("receive", each=parcels) if model is not None]
-    del parcels
-    team.call("discretise", each=[(models[g],) for g in region_of])
-    return Layout(region_of, models, unknowns, marks, notes)
+    models = deliveries.among(firsts.tolist()).ask(Delivery.model, regions)
+    subdomains = deliveries.keep(Delivery.discretise, each(models[g] for g in region_of))
+    return Layout(owners, subdomains, region_of, models, unknowns, marks, notes)
 
 
 def _from_matrices(case: Case, team: Team) -> Layout:
     team.owners = deal([1] * len(case.regions), team.processes.count)
-    models, pieces, digests = zip(*team.call("load_matrices"))
+    owners: Remote[Owner] = Remote(team, range(len(team)))
+    loaded = owners.keep(Owner.load_matrices)
+    models, pieces, digests = zip(*loaded.ask(Subdomain.identify))
     _refuse_disagreement(case, pieces)
     numbers, counts = np.unique(np.concatenate([piece.nodes for piece in pieces]), return_counts=True)
     nodes = [np.searchsorted(numbers, piece.nodes) for piece in pieces]
-    team.call("renumber", each=[(replace(p, nodes=own, shared=counts[own] > 1),) for p, own in zip(pieces, nodes)])
+    renumbered = each(replace(piece, nodes=own, shared=counts[own] > 1) for piece, own in zip(pieces, nodes))
+    subdomains = loaded.keep(Subdomain.renumber, renumbered)
     marks = fingerprint(case, None) | {f"the matrices of region {r.name!r}": d for r, d in zip(case.regions, digests)}
-    return Layout(list(range(len(pieces))), list(models), len(numbers) * pieces[0].components, marks, [])
+    unknowns = len(numbers) * pieces[0].components
+    return Layout(owners, subdomains, list(range(len(pieces))), list(models), unknowns, marks, [])
 
 
 def _refuse_disagreement(case: Case, pieces: tuple[Piece, ...]) -> None:

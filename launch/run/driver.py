@@ -7,17 +7,25 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from sepfeti.coordinator.separated.plan import LAST_AIM
+from sepfeti.coordinator.tuning import LAST_AIM
+from sepfeti.interface.gluing import Gluing
 from sepfeti.interface.processes import Processes
 from sepfeti.interface.team import Team
 from sepfeti.launch.mpi import job, threads
 from sepfeti.launch.run import paths
-from sepfeti.launch.run.owner import Member
-from sepfeti.launch.run.run import Lead, Report
+from sepfeti.launch.run.distribution import Layout, distribute
+from sepfeti.launch.run.meter import Meter
+from sepfeti.launch.run.owner import Owner
+from sepfeti.launch.run.run import Report, Run, announce, read_stored, reuse
+from sepfeti.launch.run.support import glue
 from sepfeti.problem.case.case import Case
 from sepfeti.problem.errors import InputError
 from sepfeti.solution.data.records import RunRecord
 from sepfeti.solution.solution import Solution
+
+
+def _quiet(event: str, row: dict[str, Any]) -> None:
+    """Report nothing."""
 
 
 def solve(case: Case, comm: Any = None, output: str | os.PathLike[str] | None = None) -> Solution:
@@ -35,14 +43,14 @@ def solve(case: Case, comm: Any = None, output: str | os.PathLike[str] | None = 
     def task() -> tuple:
         if output is not None:
             paths.try_writing(Path(output), [])
-        lead = Lead(case, team, lambda event, row: None)
-        lead.start(None)
-        lead.iterate(lambda: "go", None)
-        run = lead.run_record() if output is None else lead.write(Path(output))
-        return _portable(run), lead.region_records(), list(lead.subdomain_records())
+        meter = Meter(team)
+        solving = Run(case, *_set_up(case, team, meter, _quiet), None, meter, _quiet)
+        solving.iterate(lambda: "go", None)
+        run = solving.run_record() if output is None else solving.write(Path(output))
+        return _portable(run), solving.region_records(), list(solving.subdomain_records())
 
-    with threads.shared_out(processes):
-        run, regions, subdomains = team.serve() if processes.index else team.lead(task)
+    with threads.limited():
+        run, regions, subdomains = team.serve() if processes.index else team.coordinate(task)
     return Solution(replace(run, case=case), regions, subdomains)
 
 
@@ -54,7 +62,7 @@ def run(
     checkpoint: Path | None = None,
     resume: Path | None = None,
     control: Callable[[], str] = lambda: "go",
-    report: Report = lambda event, row: None,
+    report: Report = _quiet,
     abort: bool = False,
 ) -> RunRecord:
     """Solve a case on every process and write the result to `output`, without gathering it anywhere.
@@ -66,15 +74,25 @@ def run(
     team = _team(case, processes, abort)
 
     def task() -> RunRecord:
-        lead = Lead(case, team, report)
-        record = lead.finished_already(resume, output) if resume is not None and output is not None else None
-        if record is None:
-            lead.start(resume)
-            finished = lead.iterate(control, checkpoint)
-            record = lead.write(output) if finished and output is not None else lead.run_record()
-        return _portable(record)
+        meter = Meter(team)
+        layout, gluing = _set_up(case, team, meter, report)
+        stored = None if resume is None else read_stored(resume, layout)
+        if stored is not None and output is not None and (record := reuse(stored, case, layout, output)):
+            report("note", {"text": f"{resume} already meets the tolerance"})
+            return _portable(record)
+        solving = Run(case, layout, gluing, stored, meter, report)
+        finished = solving.iterate(control, checkpoint)
+        return _portable(solving.write(output) if finished and output is not None else solving.run_record())
 
-    return replace(team.serve() if processes.index else team.lead(task), case=case)
+    return replace(team.serve() if processes.index else team.coordinate(task), case=case)
+
+
+def _set_up(case: Case, team: Team, meter: Meter, report: Report) -> tuple[Layout, Gluing]:
+    layout = distribute(case, team)
+    gluing = glue(case, [outline.border for outline in layout.outlines], layout.region_of)
+    announce(layout, report)
+    meter.lap("set-up")
+    return layout, gluing
 
 
 def _portable(record: RunRecord) -> RunRecord:
@@ -101,4 +119,4 @@ def _team(case: Case, processes: Processes, abort: bool) -> Team:
         failure.forwarded = True  # type: ignore[attr-defined]
         return failure
 
-    return Team(processes, lambda index: Member(case, index, processes), on_failure)
+    return Team(processes, lambda index: Owner(case, index, processes), on_failure)

@@ -43,10 +43,11 @@ class Meter:
         self._phases[phase] += now - self._lap
         self._lap = now
 
-    def profile(self) -> dict[str, Any]:
+    def profile(self, usages: list[dict[str, float]]) -> dict[str, Any]:
+        """`usages` holds that of each subdomain's process."""
         team = self._team
         coordinator = time.process_time() - self._start_cpu - team.own_seconds
-        by_owner = dict(zip(team.owners, team.call("usage")))
+        by_owner = dict(zip(team.owners, usages))
         by_owner[0] = usage(team.processes)
         return {
             "phases": dict(self._phases),

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from sepfeti.interface.messages import Residual
 from sepfeti.subdomain.reduced.basis import LocalBasis
 
 Operator = Callable[[np.ndarray], np.ndarray]
@@ -27,17 +28,16 @@ class Descent:
     ) -> None:
         self._modes, self._bubbles = basis.modes, basis.bubbles
         self._operator, self._precondition, self._measure = operator, precondition, measure
-        self.start = self.solution = start
+        self._start = self._solution = start
         self._residual = load - operator(start)
+        self._correction = precondition(self._residual[self._bubbles])
         self._direction = self._response = np.zeros_like(start)
 
-    def report(self) -> tuple[np.ndarray, np.ndarray]:
-        """The residual on the interface modes, and the bubbles' share of the preconditioned residual's energy."""
-        residual = self._residual[self._bubbles]
-        self._correction = self._precondition(residual)
-        return self._residual[self._modes].copy(), np.einsum("ij,ij->j", self._correction, residual)
+    def residual(self) -> Residual:
+        energy = np.einsum("ij,ij->j", self._correction, self._residual[self._bubbles])
+        return Residual(self._residual[self._modes].copy(), energy)
 
-    def turn(self, memory: np.ndarray, measured: bool, amplitudes: np.ndarray) -> np.ndarray:
+    def turn(self, amplitudes: np.ndarray, memory: np.ndarray, measured: bool) -> np.ndarray:
         """Form the next direction. Returns its curvature and, if `measured`, its squared size: (2, columns)."""
         self._direction = direction = memory * self._direction
         direction[self._modes] += amplitudes
@@ -49,8 +49,13 @@ class Descent:
             sums[1] = np.einsum("ij,ij->j", direction, self._measure(direction))
         return sums
 
-    def advance(self, step: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Go along the direction, and `report`."""
-        self.solution = self.solution + step * self._direction
+    def advance(self, step: np.ndarray) -> Residual:
+        """Go along the direction."""
+        self._solution = self._solution + step * self._direction
         self._residual -= step * self._response
-        return self.report()
+        self._correction = self._precondition(self._residual[self._bubbles])
+        return self.residual()
+
+    def solution(self, relaxation: float) -> np.ndarray:
+        """The coordinates at `relaxation` times the way that the steps have gone."""
+        return self._solution if relaxation == 1 else self._start + relaxation * (self._solution - self._start)

@@ -2,22 +2,46 @@
 
 import numpy as np
 
-from sepfeti.interface.messages import ErrorSums
+from sepfeti.interface.messages import BasisState, Draws, ErrorSums
 from sepfeti.subdomain.local import LocalProblem
 from sepfeti.subdomain.reduced.basis import LocalBasis
-from sepfeti.subdomain.reduced.samples import Batch, SampledProblem
-from sepfeti.subdomain.substructure import Substructure
+from sepfeti.subdomain.reduced.samples import SampledProblem
 
-REACH = 0.05
+REACH = 0.05  # the share of the interior that an error on the interface, beyond the known modes, is taken to reach
 
 
-def mesh_residual(problem: LocalProblem, batch: Batch, fields: np.ndarray) -> np.ndarray:
+def mesh_residual(problem: LocalProblem, draws: Draws, fields: np.ndarray) -> np.ndarray:
     """f(xi_i) - K(xi_i) fields_i with the exact coefficient, zero on the fixed unknowns."""
-    residual = problem.load[:, None] - problem.stiffness.apply(batch.xi, fields)
+    residual = problem.load[:, None] - problem.stiffness.apply(draws.xi, fields)
     if problem.load_modes.size:
-        residual += problem.load_modes @ batch.load_terms[1:]
+        residual += problem.load_modes @ draws.load_terms[1:]
     residual[problem.fixed] = 0
     return residual
+
+
+class Candidates:
+    """Interior `vectors` from which a basis may take bubbles. Energies are judged against `energy`."""
+
+    def __init__(self, basis: LocalBasis, vectors: np.ndarray, energy: float = 0.0) -> None:
+        self._basis, self._vectors, self._energy = basis, vectors, energy
+
+    def enrich(self, modes: np.ndarray, size: float, energy_fraction: float) -> BasisState:
+        """Add the interface `modes`, and the directions among the vectors that exceed either threshold."""
+        self._basis.extend(modes, self._basis.new_bubbles(self._vectors, size, energy_fraction * self._energy))
+        return self._basis.state()
+
+
+class MeanProblem(Candidates):
+    """The problem with the mean coefficient and load. Its solution with the interface clamped is the candidate."""
+
+    def __init__(self, basis: LocalBasis) -> None:
+        super().__init__(basis, basis.substructure.condense(basis.problem.load[:, None])[0])
+
+    def condensed(self) -> np.ndarray:
+        """The load that this leaves on the interface."""
+        problem, boundary = self._basis.problem, self._basis.substructure.boundary
+        load = problem.load[:, None] - problem.stiffness.mean @ self._basis.vectors[:, :1]
+        return load[boundary] - problem.stiffness.mean[boundary] @ self._vectors
 
 
 class Enrichment:
@@ -26,31 +50,28 @@ class Enrichment:
     `weights` are those of the draws in an expectation; they sum to one.
     """
 
-    def __init__(
-        self,
-        problem: LocalProblem,
-        substructure: Substructure,
-        basis: LocalBasis,
-        batch: Batch,
-        coordinates: np.ndarray,
-        weights: np.ndarray,
-    ) -> None:
-        self._substructure, self._modes, self._weights = substructure, basis.vectors[:, basis.modes], weights
+    def __init__(self, basis: LocalBasis, draws: Draws, coordinates: np.ndarray, weights: np.ndarray) -> None:
+        self._basis, self._modes, self._weights = basis, basis.vectors[:, basis.modes], weights
         self._fields = basis.vectors @ coordinates
-        residual = mesh_residual(problem, batch, self._fields)
-        clamped, self.condensed = substructure.condense(residual)
-        self._scale = SampledProblem(basis, batch).scale
+        residual = mesh_residual(basis.problem, draws, self._fields)
+        clamped, self._condensed = basis.substructure.condense(residual)
+        self._scale = SampledProblem(basis, draws).scale
         self._clamped_energy = np.einsum("ij,ij->j", clamped, residual) / self._scale
         self._clamped = np.divide(clamped, self._scale, out=clamped)
         centred = coordinates - (coordinates @ weights)[:, None]
-        self._fluctuation = np.einsum("ij,ij->j", centred, basis.blocks.stiffness[0] @ centred) @ weights
+        fluctuation = np.einsum("ij,ij->j", centred, basis.blocks.stiffness[0] @ centred) @ weights
+        self._energy = float(fluctuation + self._clamped_energy @ weights)
 
-    def measure(self, traces: np.ndarray) -> tuple[ErrorSums, np.ndarray]:
-        """From the errors' interface values: their effect on the statistics, and the variance at each unknown."""
+    def condensed(self) -> np.ndarray:
+        """The residuals, condensed on the interface."""
+        return self._condensed
+
+    def measure(self, traces: np.ndarray) -> ErrorSums:
+        """From the errors' interface values: their effect on the statistics. The node sample follows the variance."""
         weights = self._weights
         # Along the known modes the extension into the interior is at hand. The rest is rough and fades inwards, so
         # rather than pay for a solve, take it to reach a share of the interior at full size.
-        on_interface = self._modes[self._substructure.boundary]
+        on_interface = self._modes[self._basis.substructure.boundary]
         known = on_interface.T @ traces / self._scale
         rest = traces / self._scale - on_interface @ known
         unseen = np.einsum("ij,ij->j", rest, rest) * (1 + REACH * len(self._modes) / max(len(rest), 1))
@@ -63,20 +84,20 @@ class Enrichment:
         variance = np.einsum("ij,ij,j->i", fields, fields, weights)
         covariance = np.einsum("ij,ij,j->i", fields, errors, weights)
         noise = float(np.einsum("ij,ij->j", errors, errors) @ weights**2 + unseen @ weights)
-        interface_energy = np.einsum("ij,ij->j", traces, self.condensed)
-        self.energy = float(self._fluctuation + self._clamped_energy @ weights)
+        interface_energy = np.einsum("ij,ij->j", traces, self._condensed)
         sums = ErrorSums(
             mean=float(mean @ mean),
             std=float(variance.sum() + unseen @ weights),
-            energy=float(self.energy + interface_energy @ weights) / 2,
+            energy=float(self._energy + interface_energy @ weights) / 2,
             mean_error=float(np.sum((errors @ weights) ** 2)),
             std_error=float(np.sum(covariance**2 / (variance + np.finfo(float).tiny))),
             energy_error=float((self._clamped_energy + interface_energy) @ weights) / 2,
             mean_noise=noise,
             std_noise=noise,
         )
-        return sums, variance
+        self._basis.nodes.redraw(variance)
+        return sums
 
-    def candidates(self) -> np.ndarray:
+    def candidates(self) -> Candidates:
         """The errors' interior parts, weighted so that their Gram matrix is an expectation."""
-        return self._clamped * np.sqrt(self._weights)
+        return Candidates(self._basis, self._clamped * np.sqrt(self._weights), self._energy)

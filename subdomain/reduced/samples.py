@@ -1,25 +1,14 @@
 """Sampled inputs, and the problem at each of them in the local basis."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from sepfeti.interface.messages import Draws
 from sepfeti.subdomain.random import chaos
 from sepfeti.subdomain.random.model import RegionModel
 from sepfeti.subdomain.reduced.basis import LocalBasis
 
 
-@dataclass(frozen=True)
-class Batch:
-    """n draws of a region's inputs."""
-
-    xi: np.ndarray  # (n, d)
-    stiffness_terms: np.ndarray  # (1 + J, n), the first row all ones
-    load_terms: np.ndarray  # (1 + L, n), likewise
-    likelihood: np.ndarray  # (n,) the widened density over the inputs' own
-
-
-def draw(model: RegionModel, seed: list[int], widened: np.ndarray) -> Batch:
+def draw(model: RegionModel, seed: list[int], widened: np.ndarray) -> Draws:
     """Draw the inputs; where `widened`, from a distribution with more weight in the tails.
 
     The error of a polynomial is largest where plain samples hardly ever fall. Normal inputs get a larger variance and
@@ -38,19 +27,19 @@ def draw(model: RegionModel, seed: list[int], widened: np.ndarray) -> Batch:
     )
     ones = np.ones((1, len(xi)))
     stiffness, load = model.stiffness_terms.evaluate(xi).T, model.load_terms.evaluate(xi).T
-    return Batch(xi, np.vstack([ones, stiffness]), np.vstack([ones, load]), np.exp(logs.sum(axis=1)))
+    return Draws(xi, np.vstack([ones, stiffness]), np.vstack([ones, load]), logs.sum(axis=1))
 
 
 class SampledProblem:
-    """K(xi_i) z_i = f(xi_i) in the local basis, one column for each draw of a batch."""
+    """K(xi_i) z_i = f(xi_i) in the local basis, one column for each draw."""
 
-    def __init__(self, basis: LocalBasis, batch: Batch) -> None:
+    def __init__(self, basis: LocalBasis, draws: Draws) -> None:
         blocks = basis.blocks
-        self._stiffness, self._terms = blocks.stiffness, batch.stiffness_terms
-        self.load = blocks.load.T @ batch.load_terms
+        self._stiffness, self._terms = blocks.stiffness, draws.stiffness_terms
+        self.load = blocks.load.T @ draws.load_terms
         # How much stiffer than its mean the subdomain is in each draw.
         diagonals = np.einsum("jkk->jk", blocks.stiffness)[:, basis.bubbles]
-        self.scale = np.ones(len(batch.xi))
+        self.scale = np.ones(len(draws.xi))
         if diagonals.size:
             self.scale = np.maximum(diagonals.mean(axis=1) @ self._terms, 1e-6)
 

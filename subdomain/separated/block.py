@@ -29,9 +29,13 @@ class BlockProblem(Substructure):
         lift = np.zeros((mean.shape[0], rank))
         lift[problem.fixed, 0] = problem.values[problem.fixed]
         load = np.column_stack([problem.load, problem.load_modes]) @ weights.load
-        clamped, self.condensed = self.condense(load - (matrix @ lift.ravel()).reshape(lift.shape))
-        self.clamped = clamped + lift
+        clamped, self._condensed_load = self.condense(load - (matrix @ lift.ravel()).reshape(lift.shape))
+        self._clamped = clamped + lift
+
+    def condensed(self) -> np.ndarray:
+        """fhat_s, condensed on the interface."""
+        return self._condensed_load
 
     def solution(self, trace: np.ndarray) -> np.ndarray:
         """U_s, given its values on the interface."""
-        return self.clamped + self.extend(trace)
+        return self._clamped + self.extend(trace)

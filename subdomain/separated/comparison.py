@@ -4,33 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sepfeti.interface.messages import ErrorSums
+from sepfeti.interface.messages import Draws, ErrorSums
 from sepfeti.subdomain.reduced.basis import LocalBasis
 from sepfeti.subdomain.reduced.samples import SampledProblem
-
-
-@dataclass(frozen=True)
-class Stations:
-    """A weighted sample of a subdomain's unknowns, whose sums stand for sums over all of them."""
-
-    rows: np.ndarray
-    weights: np.ndarray
-
-    @classmethod
-    def choose(cls, variance: np.ndarray, count: int, seed: list[int]) -> "Stations":
-        """About `count` unknowns, half spread evenly and half drawn to where the `variance` is."""
-        size = len(variance)
-        if size <= count:
-            return cls(np.arange(size), np.ones(size))
-        chances = 1 + (variance / variance.mean() if variance.any() else variance)
-        chances = chances / chances.sum()
-        marks = (np.arange(count) + np.random.default_rng(seed).random(count)) / count
-        rows = np.minimum(np.searchsorted(np.cumsum(chances), marks), size - 1)
-        return cls(rows, 1 / (count * chances[rows]))
-
-    def values(self, basis: LocalBasis) -> np.ndarray:
-        """The basis there, scaled so that Euclidean norms over the stations estimate those over the subdomain."""
-        return basis.vectors[self.rows] * np.sqrt(self.weights)[:, None]
 
 
 class Comparison:
@@ -40,36 +16,34 @@ class Comparison:
     expectation against every term, and it resembles e, so it serves as a control variate.
     """
 
-    def __init__(
-        self, basis: LocalBasis, stations: Stations, coordinates: np.ndarray, mean: np.ndarray, covariance: np.ndarray
-    ) -> None:
-        self._basis, self._coordinates, self._stations = basis, coordinates, stations.values(basis)
-        terms = self._stations @ coordinates
+    def __init__(self, basis: LocalBasis, coordinates: np.ndarray, mean: np.ndarray, covariance: np.ndarray) -> None:
+        self._basis, self._coordinates, self._nodes = basis, coordinates, basis.nodes.values(basis.vectors)
+        terms = self._nodes @ coordinates
         self._mean = terms @ mean
         self._variance = np.maximum(np.einsum("ij,ij->i", terms @ covariance, terms), 0)
         self._energy = float(np.vdot(coordinates @ covariance, basis.blocks.stiffness[0] @ coordinates)) / 2
-        # By statistic (mean, variance) and station: the sums of t, c, t^2, t c and c^2, for effect t and control c.
+        # By statistic (mean, variance) and sampled node: the sums of t, c, t^2, t c and c^2, for effect t and control c.
         self._sums = np.zeros((2, 5, len(terms)))
         self._energy_error, self._draws = 0.0, 0
 
-    def residual(self, problem: SampledProblem, exact: np.ndarray, products: np.ndarray) -> np.ndarray:
-        """Start on a batch, given the terms' stochastic `products` (r, n). Returns the residual on the modes."""
-        self._separated = self._coordinates @ products
-        self._errors = exact - self._separated
-        self._residual = problem.load - problem.apply(self._separated)
-        return self._residual[self._basis.modes].copy()
+    def differences(self, draws: Draws, exact: np.ndarray, products: np.ndarray) -> "Differences":
+        """Start on a batch, given its `exact` solutions (m, n) and the terms' stochastic `products` (r, n)."""
+        problem, separated = SampledProblem(self._basis, draws), self._coordinates @ products
+        return Differences(
+            self, self._basis.modes, separated, exact - separated, problem.load - problem.apply(separated)
+        )
 
-    def add(self, weights: np.ndarray, unit: np.ndarray, amplitudes: np.ndarray) -> None:
-        """Finish the batch, given its likelihood `weights` and the mean stiffness's answer on the modes.
+    def add(self, batch: "Differences", amplitudes: np.ndarray, weights: np.ndarray, unit: np.ndarray) -> None:
+        """Finish a batch, given the mean stiffness's answer on the modes and the draws' `weights`.
 
         `unit` is the combination of the terms that comes nearest to the constant 1; it stands for 1 in the control.
         """
-        self._energy_error += float(np.einsum("ij,ij->j", self._errors, self._residual) @ weights) / 2
+        self._energy_error += float(np.einsum("ij,ij->j", batch.errors, batch.residual) @ weights) / 2
         self._draws += len(weights)
-        control = self._residual
+        control = batch.residual
         control[0], control[self._basis.modes] = 0, amplitudes
-        errors, control = self._stations @ self._errors, self._stations @ (control * weights)
-        separated, mean = 2 * self._stations @ self._separated, 2 * self._mean[:, None]
+        errors, control = self._nodes @ batch.errors, self._nodes @ (control * weights)
+        separated, mean = 2 * self._nodes @ batch.separated, 2 * self._mean[:, None]
         weighted = errors * weights
         pairs = [
             (weighted, unit * control),
@@ -100,3 +74,20 @@ class Comparison:
         gain = float(np.clip(tc.sum() / cc.sum(), 0, 1.5)) if cc.any() else 0.0
         estimate = t - gain * c
         return estimate, np.maximum(tt - 2 * gain * tc + gain**2 * cc - estimate**2, 0) / self._draws
+
+
+@dataclass(frozen=True, eq=False)
+class Differences:
+    """One batch of a comparison, in coordinates (m, n)."""
+
+    comparison: Comparison
+    modes: slice
+    separated: np.ndarray
+    errors: np.ndarray
+    residual: np.ndarray
+
+    def residual_on_modes(self) -> np.ndarray:
+        return self.residual[self.modes].copy()
+
+    def add(self, amplitudes: np.ndarray, weights: np.ndarray, unit: np.ndarray) -> None:
+        self.comparison.add(self, amplitudes, weights, unit)

@@ -2,23 +2,37 @@
 
 import numpy as np
 
-from sepfeti.interface.messages import Blocks, Products
-from sepfeti.subdomain.local import LocalProblem
-from sepfeti.subdomain.reduced.basis import LocalBasis
+from sepfeti.interface.messages import BasisState, Blocks, Draws, Products, SpatialFactors
+from sepfeti.subdomain.reduced.basis import LocalBasis, project
 from sepfeti.subdomain.reduced.descent import Descent
+from sepfeti.subdomain.reduced.enrichment import Candidates, mesh_residual
+from sepfeti.subdomain.separated.comparison import Comparison
 
 
 class Spatial:
     """The `coordinates` Z_s (m, r) of the spatial factors in the local basis. The first carries the lift."""
 
-    def __init__(self, basis: LocalBasis, rank: int) -> None:
+    def __init__(self, basis: LocalBasis, coordinates: np.ndarray) -> None:
         self._basis = basis
-        self.coordinates = np.zeros((len(basis), rank))
-        self.coordinates[0, 0] = 1
+        self._coordinates, self._modes = coordinates, basis.modes.stop - 1
 
-    def descent(self, weights: Products, gram: np.ndarray, inverse: np.ndarray, stations: np.ndarray) -> Descent:
+    @property
+    def coordinates(self) -> np.ndarray:
+        """They follow the basis as it grows."""
+        if len(self._coordinates) < len(self._basis):
+            self.replace(self._basis.embed(self._coordinates, self._modes))
+        return self._coordinates
+
+    def replace(self, coordinates: np.ndarray) -> None:
+        self._coordinates, self._modes = coordinates, self._basis.modes.stop - 1
+
+    def at(self, products: np.ndarray) -> np.ndarray:
+        """The coordinates (m, n) of the solution, given the terms' stochastic `products` (r, n)."""
+        return self.coordinates @ products
+
+    def descent(self, weights: Products, gram: np.ndarray, inverse: np.ndarray) -> Descent:
         """Khat_s Z = sum_j A_j Z (T_gj o H_g) in the local basis. `gram` is W, and `inverse` its inverse."""
-        blocks = self._basis.blocks
+        blocks, euclidean = self._basis.blocks, self._basis.euclidean()
         side_by_side = blocks.stiffness.reshape(-1, len(self._basis)).T  # the blocks are symmetric
 
         def operator(coordinates: np.ndarray) -> np.ndarray:
@@ -30,18 +44,30 @@ class Spatial:
             blocks.load.T @ weights.load,
             self.coordinates,
             precondition=lambda forces: forces @ inverse,
-            measure=lambda coordinates: stations @ coordinates @ gram,
+            measure=lambda coordinates: euclidean @ coordinates @ gram,
         )
 
-    def blocks(self) -> Blocks:
-        """The subdomain's share of A_gj = U' K_j U, and of U' f."""
+    def adopt(self, fields: np.ndarray, modes: np.ndarray) -> BasisState:
+        """Take U_s = `fields`, found on the mesh. The basis gains the interface `modes` and what else it needs."""
+        basis = self._basis
+        interior = fields - basis.substructure.extend(fields[basis.substructure.boundary])
+        interior[:, 0] -= basis.vectors[:, 0]
+        sizes = np.linalg.norm(fields, axis=0) + np.finfo(float).tiny
+        state = Candidates(basis, interior / sizes).enrich(modes, 0, 0)
+        self.replace(basis.coordinates(fields))
+        return state
+
+    def blocks(self, fields: np.ndarray | None) -> Blocks:
+        """The subdomain's share of A_gj = U' K_j U, and of U' f. `fields` is U_s while it lies outside the basis."""
+        if fields is not None:
+            return project(self._basis.problem, fields, fields)
         blocks, coordinates = self._basis.blocks, self.coordinates
         forces = (blocks.stiffness.reshape(-1, len(coordinates)) @ coordinates).reshape(-1, *coordinates.shape)
         return Blocks(np.matmul(coordinates.T, forces), blocks.load @ coordinates)
 
-    def interface_forces(self, problem: LocalProblem, boundary: np.ndarray, weights: Products) -> np.ndarray:
-        """Khat_s U_s - fhat_s on the interface: what the neighbours exert, -B_s' lambda, with W folded in."""
-        vectors = self._basis.vectors
+    def interface_forces(self, weights: Products, inverse: np.ndarray) -> np.ndarray:
+        """Khat_s U_s - fhat_s on the interface: what the neighbours exert, -B_s' lambda, with W taken out by its `inverse`."""
+        problem, vectors, boundary = self._basis.problem, self._basis.vectors, self._basis.substructure.boundary
         rows = [(problem.stiffness.mean[boundary] @ vectors)[None], problem.stiffness.rows(boundary, vectors)]
         weighted, blocks, modes = np.matmul(self.coordinates, weights.stiffness), self._basis.blocks, self._basis.modes
         forces = np.tensordot(np.concatenate(rows), weighted, ([0, 2], [0, 1]))
@@ -50,19 +76,35 @@ class Spatial:
         along = (
             np.tensordot(blocks.stiffness[:, modes], weighted, ([0, 2], [0, 1])) - blocks.load.T[modes] @ weights.load
         )
-        return forces + vectors[boundary, modes] @ (along - vectors[boundary, modes].T @ forces)
+        return (forces + vectors[boundary, modes] @ (along - vectors[boundary, modes].T @ forces)) @ inverse
+
+    def residual_norms(
+        self, forces: np.ndarray, draws: Draws, weights: np.ndarray, products: np.ndarray
+    ) -> tuple[float, float]:
+        """The expected squares of the paper's residual, with the interface `forces`, and of the load."""
+        problem = self._basis.problem
+        residual = mesh_residual(problem, draws, self._basis.vectors @ self.at(products))
+        residual[self._basis.substructure.boundary] += forces @ products
+        values = np.where(problem.fixed, problem.values, 0)
+        load = mesh_residual(problem, draws, np.repeat(values[:, None], len(weights), axis=1))
+        return float(np.sum(residual**2, axis=0) @ weights), float(np.sum(load**2, axis=0) @ weights)
+
+    def comparison(self, mean: np.ndarray, covariance: np.ndarray) -> Comparison:
+        """Start an error estimate, given the terms' `mean` and `covariance`."""
+        return Comparison(self._basis, self.coordinates, mean, covariance)
 
     def scale(self, norms: np.ndarray) -> None:
-        self.coordinates = self.coordinates * norms
+        self.replace(self.coordinates * norms)
 
     def add_terms(self, count: int) -> None:
-        self.coordinates = np.pad(self.coordinates, [(0, 0), (0, count)])
+        self.replace(np.pad(self.coordinates, [(0, 0), (0, count)]))
 
     def combine_terms(self, mixing: np.ndarray) -> None:
-        self.coordinates = self.coordinates @ mixing
+        self.replace(self.coordinates @ mixing)
 
-    def follow(self, moved: np.ndarray) -> None:
-        """Keep the same factors after the basis has grown; `moved` says where its old columns went."""
-        coordinates = np.zeros((len(self._basis), self.coordinates.shape[1]))
-        coordinates[moved] = self.coordinates
-        self.coordinates = coordinates
+    def stored(self, compact: bool) -> SpatialFactors:
+        """For a file. If `compact`, U_s itself takes the place of a basis that is larger."""
+        vectors, coordinates = self._basis.vectors, self.coordinates
+        if compact and coordinates.shape[1] < len(coordinates):
+            return SpatialFactors(vectors @ coordinates, np.eye(coordinates.shape[1]), 0)
+        return SpatialFactors(vectors, coordinates, self._basis.modes.stop - 1)

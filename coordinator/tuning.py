@@ -1,0 +1,93 @@
+"""Every number that steers the coordinator, with its reason. None changes what a converged result means."""
+
+# PCPG
+
+MAX_PCPG_ITERATIONS = 2000  # tens usually do; a solve that gets here is reported
+
+# Scales and solves at sampled inputs
+
+NO_VARIANCE = 1e-9  # a standard deviation below this fraction of the mean is rounding
+LEAST_MEAN = 0.1  # a mean is measured against at least this fraction of the standard deviation
+SAMPLED_NODES, FEWEST_SAMPLED_NODES = 600, 24  # in the body and in one subdomain: norms to a few per cent
+MAX_SOLVE_STEPS = 300  # of conjugate gradients; a wide spread needs dozens
+FAST_SHRINK, CALM_STEPS = 0.3, 3  # steps that shrink more slowly may hide a long way, so several must be small
+DESCENT_ROUNDING = 1e-28  # of the first residual's energy: what is left below it is rounding
+
+# The local bases
+
+BASIS_SHARE = 0.45  # of the tolerance; the errors add in quadrature, so this costs the rank loop a tenth of its own
+# Against converged bases, the true effect on the statistics was at most 0.7 of the first-order measure, whose
+# sampling noise is counted as error, and 0.25 of the relative energy error.
+FIRST_ORDER, SECOND_ORDER = 0.7, 0.25
+ROUND_WORK, FEWEST_PAIRS, MOST_PAIRS = 4e5, 8, 24  # unknowns times pairs of draws in a round: small meshes get more
+ROUND_TOLERANCE = 3e-2  # for PCPG: a round needs the residuals' directions, not their digits
+ROUND_ACCURACY = 0.1  # of a round's solves in the bases, as a fraction of the error that it is to measure
+KEEP = 0.4  # a direction is kept when its root mean square exceeds this fraction of the error allowed
+KEEP_ENERGY = 1 / 12  # or when its relative energy exceeds this fraction of that threshold
+ROUND_REACH = 30  # a round cuts the error this much at best, so fainter directions wait until they show more clearly
+SLOW_ROUND, STALLED_ROUND = 0.5, 0.8  # error over the last round's: keep twice as faint; count towards giving up
+BASIS_PATIENCE = 5  # stalled rounds in a row
+MAX_BASIS = 600  # vectors in one subdomain; the blocks grow with the square
+# Where the stiffness spreads widely, rare soft draws carry much of the error and a few draws miss them. With v the
+# variance of its logarithm, errors are multiplied by the safety factor 1 + SAFETY_SLOPE v^2, up to MAX_SAFETY.
+SAFETY_SLOPE, MAX_SAFETY = 10, 6.0
+
+# The sweeps
+
+DEPENDENT = 1e-11  # a term whose stochastic part is this near the others' span, in mean square, is merged into them
+FRESH = 1e-4  # the same for a new term, which is dropped: it would need huge spatial factors that cancel
+MAX_SWEEP_STEPS, MAX_CLOSING_STEPS = 50, 300  # of conjugate gradients in a deterministic update; three usually do
+# The closing update's error shows in the statistics at first order, so it goes on until a step's energy is this
+# fraction of the target, and its size this fraction of the error allowed.
+CLOSING_ENERGY, CLOSING_SIZE = 1e-4, 0.1
+RELAXATION = 1.5  # going past each minimum speeds the alternation up, and below 2 it still lowers the energy
+SHORTEST_STEP = 0.3  # of the stochastic update; rather than go less far, damp its systems and solve again
+FIRST_DAMPING, MORE_DAMPING, LESS_DAMPING, MAX_TRIALS = 1e-6, 100, 4, 6  # six rises reach a damping above 1
+VISIBLE_GAIN = 10  # times the energy's rounding error; a smaller gain cannot guide a line search
+LONGEST_STEP, OVERSHOOT = 2.0, 1.7  # a step beyond 1.7 times the parabola's minimum gains too little to be taken
+BACKTRACK = (1 / 3, 0.7)  # the range of the next trial step, over the one that failed
+
+# Growing rank and degree
+
+SECOND_WAVE = 3  # the sweep at which the rest of a rank's new terms join; the linear ones have settled by then
+EVERY_SWEEP_FROM, LAST_POLYNOMIAL_SWEEP = 6, 20  # before the first, new terms are too raw for more than every other
+MAX_POLYNOMIALS = 6000  # in one region; its Galerkin matrices then take gigabytes
+TIE = 0.99  # gains this close are equal by symmetry, and are taken together whatever the rounding
+NEW_TERM_SPREAD = 1.0  # of the product of the other regions' factors; with less, interactions are found too slowly
+NEW_TERM_DECAY = 0.3  # of a new factor's coefficients with each degree; low degrees matter most
+POLYNOMIAL_SHARE = 0.1  # of the target that missing polynomials may take; they cost less than terms
+POLYNOMIAL_CUT = 30  # divides that share when more terms did little: near a zero coefficient, gains are understated
+
+# The plan
+
+FIRST_AIM, LAST_AIM = 1e-4, 1e-9  # tighter tolerances are approached in stages, in case the rank gives out first
+STAGE = 30  # the most by which one rank is asked to cut the error
+SPARE_TERMS = 6  # in the first guess; at a low rank they cost less than a second estimate
+# The first rank over the linear part's is 0.7 (1e-2 / aim)^0.61, fitted to the bundled examples, and at most 3.5.
+FIRST_RANK, FIRST_RANK_AIM, FIRST_RANK_POWER, MAX_FIRST_RANK = 0.7, 1e-2, 0.61, 3.5
+# The statistics err by about half the relative energy. Up to LOW_RANK, aim well below that: sweeps and polynomials
+# then cost less than the samples that a close verdict would take.
+LOW_RANK, LOW_RANK_TARGET, HIGH_RANK_TARGET = 60, 0.5, 1.5
+SETTLED, SETTLED_AT_LAST_RANK = 0.04, 0.008  # a sweep's gain, as a fraction of the energy still in error
+LAST_RANK_TARGET = 0.1  # of the target: no higher rank will follow, so sweep on past it
+MIN_SWEEPS, MAX_SWEEPS = 3, 30  # new terms gain little at first; after thirty, more terms are the faster way
+UNDERSHOOT = 0.8  # the next rank aims at this fraction of the error allowed, since one more estimate is dear
+LEAST_GROWTH, MOST_GROWTH, FEWEST_NEW_TERMS = 1.15, 2.5, 2  # less is lost in the estimate's noise, more overshoots
+RESIDUAL_AIM = 3  # with a residual tolerance, the bases aim this much below the statistics' expected error
+BETTER_ERROR, BETTER_ENERGY = 0.8, 0.6  # a rank counts as progress if it cuts either to this fraction of the best
+RANK_PATIENCE = 3  # ranks without progress
+FAR, LITTLE_GAIN = 2, 0.5  # an error over twice the tolerance that has not halved needs more than terms
+DEGREE_TO_BLAME = 0.5  # the share of the energy error in missing polynomials at which a fixed degree is the cause
+# From HIGH_RANK on the error falls about as the rank's square. Give up if the fourth power would miss tenfold.
+HIGH_RANK, BEST_ORDER, OUT_OF_REACH = 100, 4, 10
+
+# The error estimate of the separated solution
+
+BATCH = 512  # draws; fewer would leave the products too small for BLAS
+MARGIN = 1.5  # standard errors of the sampling, added to the measured error
+ACCURACY = 0.08  # of the sampled solves, as a fraction of the tolerance
+KEPT_NUMBERS, FEWEST_BATCHES, MOST_BATCHES = 2e7, 2, 64  # the solves are kept from rank to rank, in 160 MB
+SWEEP_PRICE, WORTHWHILE_BATCHES = 8, 4  # r^2 / (8 m) batches cost as much as sweeps at a higher rank; allow at least 4
+MANY_SUBDOMAINS = 16  # with more, one batch averages over enough of them to be believed
+HOPELESS, CLEAR = 0.9, 4  # stop drawing if more batches would leave 0.9 of the aim, once the noise is a quarter
+RESIDUAL_BATCHES, RESIDUAL_BATCH = 8, 32  # the paper's residual needs the mesh, so its batches are small
