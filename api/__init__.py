@@ -11,8 +11,7 @@ if TYPE_CHECKING:
     from sepfeti.problem.case.casefile import make_case, read_case
     from sepfeti.problem.case.matrices import Matrices
     from sepfeti.problem.errors import InputError
-    from sepfeti.solution.files.storage import load
-    from sepfeti.solution.solution import Solution
+    from sepfeti.solution.solution import Solution, load
 
 __all__ = ["InputError", "Matrices", "Solution", "load", "make_case", "read_case", "solve"]
 
@@ -21,7 +20,7 @@ _HOMES = {
     "InputError": "problem.errors",
     "Matrices": "problem.case.matrices",
     "Solution": "solution.solution",
-    "load": "solution.files.storage",
+    "load": "solution.solution",
     "make_case": "problem.case.casefile",
     "read_case": "problem.case.casefile",
     "solve": "launch.run.driver",

@@ -1,210 +1,31 @@
-"""The result of a run: statistics and realisations, all from the separated factors."""
+"""The result of a run as the user holds it: its statistics, and the ways to store and to show them.
+
+HDF5 and Matplotlib are imported where they are used, since a solve in Python may need neither.
+"""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from sepfeti.problem.case.casefile import make_quantity
-from sepfeti.problem.errors import InputError
-from sepfeti.problem.text import suggest
-from sepfeti.solution.data.body import Body
-from sepfeti.solution.data.records import RegionRecord, RunRecord, SubdomainRecord
-from sepfeti.solution.statistics import sobol
-from sepfeti.solution.statistics.forces import InterfaceForces, interface_forces
-from sepfeti.solution.statistics.inputs import Inputs
-from sepfeti.solution.statistics.moments import TermMoments, quadratic_form
+from sepfeti.solution.statistics.statistics import Statistics
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from sepfeti.solution.statistics.quantity import RandomQuantity
 
-
-class Solution:
+class Solution(Statistics):
     """The solution at every value of the random inputs. It needs neither MPI nor the file it came from.
 
     Fields have the shape (nodes, components), in the order of `points`. Inputs `xi` have the shape (n, inputs),
     in the order of `input_names`: standard normal, or uniform on [-1, 1], as `families` says.
     """
 
-    def __init__(self, run: RunRecord, regions: Sequence[RegionRecord], subdomains: Sequence[SubdomainRecord]) -> None:
-        self.run = run
-        self.regions = tuple(regions)
-        self.subdomains = tuple(subdomains)
-        self.case = run.case
-        self.status = run.status
-        self.converged = run.converged
-        self.message = run.message
-        self.error_estimate = run.error_estimate
-        self.energy = run.energy
-        self.history = run.history
-        self.profile = run.profile
-        self.notes = run.notes
-        self.rank: int = self.regions[0].factors.shape[1]
-
-        self._inputs = Inputs(self.regions)
-        self._moments = TermMoments(self.regions)
-        self._body = Body([subdomain.piece for subdomain in self.subdomains])
-        self._quantities: dict[str, RandomQuantity] = {}
-
-        self.components = self._body.components
-        self.component_names = self._body.component_names
-        self.families = self._inputs.families
-        self.input_names = sobol.input_names(self._inputs)
-        self.region_names = tuple(region.model.name for region in self.regions)
-        self.quantity_names = tuple(quantity.name for quantity in self.case.quantities)
-
-    def __repr__(self) -> str:
-        return (
-            f"<Solution {self.case.name!r}: {self.status}, rank {self.rank}, error estimate {self.error_estimate:.1e},"
-            f" {self._body.size} nodes, {len(self._inputs)} inputs>"
-        )
-
-    @property
-    def points(self) -> np.ndarray:
-        """(nodes, dim), each node once. It has no columns if matrices were given without points."""
-        return self._body.points
-
-    @property
-    def node_ids(self) -> np.ndarray:
-        """The nodes' numbers in the user's mesh or matrices."""
-        return self._body.node_ids
-
-    @property
-    def node_subdomains(self) -> np.ndarray:
-        """For each node, one of the subdomains that hold it."""
-        return self._body.node_subdomains
-
-    @property
-    def cells(self) -> dict[str, np.ndarray]:
-        """Rows of `points` for each cell, by meshio's cell types. Arrays over the cells follow this order."""
-        return self._body.cells
-
-    @property
-    def cell_subdomains(self) -> np.ndarray:
-        return self._body.cell_subdomains
-
-    @cached_property
-    def cell_regions(self) -> np.ndarray:
-        return np.array([subdomain.piece.region for subdomain in self.subdomains])[self.cell_subdomains]
-
-    def mean(self) -> np.ndarray:
-        """The mean field."""
-        field = self._body.join(part.basis @ (part.coordinates @ self._moments.mean) for part in self.subdomains)
-        return np.where(self._body.fixed, self._body.values, field)
-
-    def std(self) -> np.ndarray:
-        """The field of standard deviations."""
-        return np.sqrt(self._variance(self._moments.covariance))
-
-    def _variance(self, covariance: np.ndarray) -> np.ndarray:
-        field = self._body.join(quadratic_form(part.basis, part.coordinates, covariance) for part in self.subdomains)
-        return np.where(self._body.fixed, 0.0, field)
-
-    def evaluate(self, xi: ArrayLike) -> np.ndarray:
-        """Realisations (n, nodes, components) at the inputs `xi`."""
-        terms = self._inputs.terms(self._inputs.checked(xi))
-        fields = self._body.join((terms @ part.coordinates.T) @ part.basis.T for part in self.subdomains)
-        fields[:, self._body.fixed] = self._body.values[self._body.fixed]
-        return fields
-
-    def sample_inputs(self, n: int, seed: int = 0) -> np.ndarray:
-        """Independent draws (n, inputs): the same ones that a quantity's `sample(n, seed)` uses."""
-        return np.concatenate([np.empty((0, len(self._inputs))), *self._inputs.draw(n, seed)])
-
-    def factors(self, xi: ArrayLike) -> np.ndarray:
-        """Values (n, regions, rank) of the stochastic factors phi_g^l."""
-        checked = self._inputs.checked(xi)
-        return np.stack([self._inputs.factor(region, checked) for region in range(len(self.regions))], axis=1)
-
-    def coefficient(self, xi: ArrayLike) -> np.ndarray:
-        """Realisations (n, cells) of the conductivity or Young's modulus at the cells' centres."""
-        checked = self._inputs.checked(xi)
-        runs = [
-            self.regions[region].model.coefficient(centres, checked[:, self._inputs.columns[region]]).T
-            for region, centres in self._body.centroids()
-        ]
-        return np.hstack([np.empty((len(checked), 0)), *runs])
-
-    def coefficient_mean(self) -> np.ndarray:
-        """The coefficient's mean (cells,) at the cells' centres."""
-        return self._coefficient_moments[0].copy()
-
-    def coefficient_std(self) -> np.ndarray:
-        """The coefficient's standard deviation (cells,) at the cells' centres."""
-        return self._coefficient_moments[1].copy()
-
-    @cached_property
-    def _coefficient_moments(self) -> np.ndarray:
-        runs = [self.regions[region].model.coefficient_moments(centres) for region, centres in self._body.centroids()]
-        return np.hstack([np.empty((2, 0)), *runs])
-
-    def sobol(self, by: str = "region") -> sobol.SobolIndices:
-        """Sobol' indices of each "region" or "input" as fields (names, nodes, components), in closed form."""
-        return sobol.closed_form(self._inputs, self._moments, by, self._variance)
-
-    def interface_forces(self, part: str | int) -> InterfaceForces:
-        """Statistics of what its neighbours exert on a region (given by name) or a subdomain (by number)."""
-        if self.status == "checkpoint":
-            raise InputError("a checkpoint holds no interface forces; finish the run with --resume")
-        if isinstance(part, str):
-            if part not in self.region_names:
-                raise InputError(f"there is no region {part!r}; {suggest(part, self.region_names)}")
-            region = self.region_names.index(part)
-            inside = [s for s, subdomain in enumerate(self.subdomains) if subdomain.piece.region == region]
-        elif part in range(len(self.subdomains)):
-            inside = [int(part)]
-        else:
-            raise InputError(f"there is no subdomain {part!r}; they are numbered 0 to {len(self.subdomains) - 1}")
-        return interface_forces(self._body, self.subdomains, self._moments, inside)
-
-    def quantity(self, name: str | None = None, **keys: Any) -> RandomQuantity:
-        """The case's quantity `name`, or a new one from the keys of a `[[quantity]]` table.
-
-        `node=`, a number in `node_ids`, may stand in for `point=`.
-        """
-        from sepfeti.solution.statistics.functional import make_functional
-        from sepfeti.solution.statistics.observations import node_definition
-        from sepfeti.solution.statistics.quantity import RandomQuantity
-
-        node = keys.pop("node", None)
-        if node is not None:
-            definition = node_definition(self.case, self._body, name or f"node {node}", node, keys)
-        elif keys:
-            table = {key: value.tolist() if isinstance(value, np.ndarray) else value for key, value in keys.items()}
-            definition = make_quantity({"name": name or "quantity", **table}, self.case.physics)
-        elif name in self._quantities:
-            return self._quantities[name]
-        elif name in self.quantity_names:
-            definition = self.case.quantities[self.quantity_names.index(name)]
-        else:
-            known = suggest(str(name), self.quantity_names)
-            raise InputError(f"the case has no quantity {name!r}; {known} (point= or integral= defines a new one)")
-        functional = make_functional(self.case, definition, self._body, self.subdomains, self._inputs, node)
-        quantity = RandomQuantity(definition, functional, self._inputs, self._moments)
-        if node is None and not keys:
-            self._quantities[definition.name] = quantity
-        return quantity
-
-    def covariance(self, quantities: Sequence[str | RandomQuantity] | None = None) -> np.ndarray:
-        """The covariance matrix of some quantities, or of all the case's. Sampled unless all are in closed form."""
-        from sepfeti.solution.statistics.quantity import covariance
-
-        chosen = self.quantity_names if quantities is None else quantities
-        chosen = [chosen] if isinstance(chosen, str) else chosen
-        return covariance([self.quantity(item) if isinstance(item, str) else item for item in chosen])
-
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the file that `sepfeti.load` reads. An existing file is replaced only by a complete new one."""
-        from sepfeti.solution.files.storage import write
+        from sepfeti.solution.files import storage
 
-        write(path, self.run, self.regions, self.subdomains)
+        storage.write(path, self.run, self.regions, self.subdomains)
 
     def plot(self, kind: str, **options: Any) -> Figure:
         """One of the report's plots as a new Matplotlib figure, made without pyplot.
@@ -228,3 +49,17 @@ class Solution:
         from sepfeti.solution.export.export import export
 
         export(self, path, sobol)
+
+
+def load(path: str | os.PathLike[str]) -> Solution:
+    """Read a result or a checkpoint. All of it is read now, so the file may be deleted or replaced afterwards."""
+    from sepfeti.solution.files import storage
+
+    return Solution(*storage.read(path))
+
+
+def glance(path: str | os.PathLike[str]) -> Solution:
+    """Open a file that was just written, for a few numbers: large arrays are read where used, and not checked."""
+    from sepfeti.solution.files import storage
+
+    return Solution(*storage.read(path, mapped=True))

@@ -29,7 +29,7 @@ def run(arguments: argparse.Namespace) -> int:
     from sepfeti.solution.data.wording import verdict_of
     from sepfeti.solution.export.export import export, files_of
     from sepfeti.solution.export.fields import MARK
-    from sepfeti.solution.files.storage import load
+    from sepfeti.solution.solution import load
 
     for file in files_of(arguments.output) if arguments.output else ():
         try_writing(file, [arguments.result])

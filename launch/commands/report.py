@@ -15,8 +15,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from sepfeti.solution.data.wording import verdict_of
-    from sepfeti.solution.files.storage import load
     from sepfeti.solution.report.page import write_report
+    from sepfeti.solution.solution import load
 
     path = arguments.output or Path(f"{arguments.result.stem}.html")
     try_writing(path, [arguments.result])

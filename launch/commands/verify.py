@@ -38,7 +38,7 @@ def run(arguments: argparse.Namespace) -> int:
     from sepfeti.launch.mpi import threads
     from sepfeti.launch.verify.chaos import check_size, fit_chaos
     from sepfeti.launch.verify.sampled import verify
-    from sepfeti.solution.files.storage import load
+    from sepfeti.solution.solution import load
 
     solution = load(arguments.result)
     if arguments.chaos:

@@ -49,12 +49,12 @@ def _criterion(run: "RunRecord") -> str:
 
 
 def _quantities(run: "RunRecord", result: Path) -> Iterator[str]:
-    from sepfeti.solution.files import storage
+    from sepfeti.solution.solution import glance
 
     # Flux and stress have to be sampled, which can take longer than the whole run.
     names = [quantity.name for quantity in run.case.quantities if quantity.field == "solution"][:SHOWN]
     if names:
-        solution, width = storage.glance(result), max(map(len, names))
+        solution, width = glance(result), max(map(len, names))
         for name in names:
             try:
                 quantity = solution.quantity(name)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import h5py
 
@@ -16,14 +15,12 @@ from sepfeti.solution.export.fields import collect_fields
 from sepfeti.solution.export.vtu import write_vtu
 from sepfeti.solution.export.xdmf import data_path, write_xdmf
 from sepfeti.solution.files.storage import FORMAT_NAME
-
-if TYPE_CHECKING:
-    from sepfeti.solution.solution import Solution
+from sepfeti.solution.statistics.statistics import Statistics
 
 WRITERS = {".vtu": write_vtu, ".xdmf": write_xdmf, ".xmf": write_xdmf, ".csv": write_csv}
 
 
-def export(solution: Solution, path: str | os.PathLike[str], sobol: str | None = "region") -> list[Path]:
+def export(solution: Statistics, path: str | os.PathLike[str], sobol: str | None = "region") -> list[Path]:
     """Write the format that the ending of `path` names, and return the files written."""
     path = Path(path)
     files = files_of(path)

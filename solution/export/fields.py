@@ -5,15 +5,12 @@ from __future__ import annotations
 import re
 import unicodedata
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sepfeti.problem.errors import InputError
 from sepfeti.solution.data.wording import verdict_of
-
-if TYPE_CHECKING:
-    from sepfeti.solution.solution import Solution
+from sepfeti.solution.statistics.statistics import Statistics
 
 MARK = "NOT_CONVERGED"
 MOST_SOBOL_VALUES = 2**28  # 2 GB
@@ -58,7 +55,7 @@ class Fields:
         )
 
 
-def collect_fields(solution: Solution, sobol: str | None) -> Fields:
+def collect_fields(solution: Statistics, sobol: str | None) -> Fields:
     """Statistics, and Sobol' indices by "region", by "input" or not at all."""
     if sobol not in ("region", "input", None):
         raise InputError(f'sobol must be "region", "input" or None, not {sobol!r}')

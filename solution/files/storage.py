@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from mmap import ACCESS_READ, mmap
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import h5py
 import numpy as np
@@ -22,9 +22,6 @@ from sepfeti.solution.data.records import RegionRecord, RunRecord, SubdomainReco
 from sepfeti.solution.files.hdf5 import ChecksumError, Tree, creating, read_record
 from sepfeti.solution.files.replacement import replacing
 from sepfeti.subdomain.random.model import RegionModel
-
-if TYPE_CHECKING:
-    from sepfeti.solution.solution import Solution
 
 FORMAT_NAME = "sepfeti"
 FORMAT_VERSION = 1
@@ -65,19 +62,8 @@ def read_subdomain(path: FilePath, subdomain: int) -> SubdomainRecord:
         return _read_subdomain(file, subdomain)
 
 
-def load(path: FilePath) -> Solution:
-    """Read a result or a checkpoint. All of it is read now, so the file may be deleted or replaced afterwards."""
-    return _load(path, mapped=False)
-
-
-def glance(path: FilePath) -> Solution:
-    """Open a file that was just written, for a few numbers: large arrays are read where used, and not checked."""
-    return _load(path, mapped=True)
-
-
-def _load(path: FilePath, mapped: bool) -> Solution:
-    from sepfeti.solution.solution import Solution
-
+def read(path: FilePath, mapped: bool = False) -> tuple[RunRecord, list[RegionRecord], list[SubdomainRecord]]:
+    """All that `write` wrote. With `mapped`, large arrays are read where they are used, and not checked."""
     with _opened(path) as file:
         run, regions = _read_run(file)
         mapping = None
@@ -85,7 +71,7 @@ def _load(path: FilePath, mapped: bool) -> Solution:
             with suppress(OSError), open(path, "rb") as stream:  # Not every file system can map a file.
                 mapping = mmap(stream.fileno(), 0, access=ACCESS_READ)
         subdomains = [_read_subdomain(file, number, mapping) for number in range(file.attrs["subdomains"])]
-    return Solution(run, regions, subdomains)
+    return run, regions, subdomains
 
 
 @contextmanager

@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
+from sepfeti.solution.data.records import RunRecord
 from sepfeti.solution.plot import style
 from sepfeti.solution.plot.style import literal, new_figure
-
-if TYPE_CHECKING:
-    from sepfeti.solution.data.records import RunRecord
-    from sepfeti.solution.statistics.quantity import RandomQuantity
-    from sepfeti.solution.statistics.sobol import SobolIndices
+from sepfeti.solution.statistics.quantity import RandomQuantity
+from sepfeti.solution.statistics.sobol import SobolIndices
 
 MOST_BARS = 10
 

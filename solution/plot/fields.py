@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib import colormaps
@@ -16,9 +15,7 @@ from matplotlib.ticker import MaxNLocator
 from sepfeti.solution.plot.raster import Raster, rasterise, view_axes
 from sepfeti.solution.plot.style import GREY, INK, WIDTH, add_axes, new_figure
 from sepfeti.solution.plot.surface import surface
-
-if TYPE_CHECKING:
-    from sepfeti.solution.solution import Solution
+from sepfeti.solution.statistics.statistics import Statistics
 
 FRONT, BACK = (-58.0, 24.0), (122.0, -24.0)  # azimuth and elevation of two views that face each other
 BANDS = 20
@@ -30,7 +27,7 @@ class Canvas:
     """Draws a solution's fields from one `view`. The work on the mesh is done once for all of them."""
 
     def __init__(
-        self, solution: Solution, view: tuple[float, float] = FRONT, triangles: tuple[np.ndarray, ...] | None = None
+        self, solution: Statistics, view: tuple[float, float] = FRONT, triangles: tuple[np.ndarray, ...] | None = None
     ) -> None:
         self._solution, self._triangles = solution, triangles
         self._dimension = solution.points.shape[1]

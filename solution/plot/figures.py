@@ -4,21 +4,20 @@ from __future__ import annotations
 
 import inspect
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from sepfeti.problem.errors import InputError
 from sepfeti.problem.text import suggest
-from sepfeti.solution.plot import charts, sobol
+from sepfeti.solution.plot import charts
 from sepfeti.solution.plot.fields import FRONT, Canvas
 from sepfeti.solution.plot.style import literal
-
-if TYPE_CHECKING:
-    from sepfeti.solution.solution import Solution
-    from sepfeti.solution.statistics.quantity import RandomQuantity
-    from sepfeti.solution.statistics.sobol import SobolIndices
+from sepfeti.solution.statistics.quantity import RandomQuantity
+from sepfeti.solution.statistics.shares import overall_indices, total_variance
+from sepfeti.solution.statistics.sobol import SobolIndices
+from sepfeti.solution.statistics.statistics import Statistics
 
 View = tuple[float, float]
 KINDS = (
@@ -35,7 +34,7 @@ KINDS = (
 )
 
 
-def plot(solution: Solution, kind: str, **options: Any) -> Figure:
+def plot(solution: Statistics, kind: str, **options: Any) -> Figure:
     """The figure of this `kind`; `options` are the arguments of the method of `Plots` that draws it."""
     if kind not in KINDS:
         raise InputError(f"there is no plot {kind!r}; {suggest(str(kind), KINDS)}")
@@ -49,7 +48,7 @@ def plot(solution: Solution, kind: str, **options: Any) -> Figure:
 class Plots:
     """Each method gives a new figure. What several figures need is computed once."""
 
-    def __init__(self, solution: Solution) -> None:
+    def __init__(self, solution: Statistics) -> None:
         self._solution = solution
         self._canvases: dict[View, Canvas] = {}
         self._indices: dict[str, SobolIndices] = {}
@@ -64,7 +63,7 @@ class Plots:
 
     def overall_indices(self, by: str) -> SobolIndices:
         if by not in self._indices:
-            self._indices[by] = sobol.overall_indices(self._solution, by)
+            self._indices[by] = overall_indices(self._solution, by)
         return self._indices[by]
 
     def mean(self, component: str | None = None, view: View = FRONT) -> Figure:
@@ -114,7 +113,7 @@ class Plots:
         if region not in names:
             raise InputError(f"there is no region {region!r}; {suggest(str(region), names)}")
         variance = (self.std_field**2).sum(axis=1)
-        share = sobol.total_variance(self._solution, names.index(region)).sum(axis=1)
+        share = total_variance(self._solution, names.index(region)).sum(axis=1)
         title = f"Total index of {literal(region)}"
         return self._canvas(view).at_nodes(np.minimum(share, variance), title, "YlGnBu", divisor=variance)
 

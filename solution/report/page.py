@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from importlib.resources import files
 from pathlib import Path
 from string import Template
-from typing import TYPE_CHECKING
 
 import matplotlib.style
 
@@ -18,9 +17,7 @@ from sepfeti.solution.files.replacement import replacing
 from sepfeti.solution.plot.figures import Plots
 from sepfeti.solution.report import results, run
 from sepfeti.solution.report.markup import Markup, join, number, tag
-
-if TYPE_CHECKING:
-    from sepfeti.solution.solution import Solution
+from sepfeti.solution.statistics.statistics import Statistics
 
 MOST_NOTES = 4
 SECTIONS = {
@@ -32,7 +29,7 @@ SECTIONS = {
 }
 
 
-def write_report(solution: Solution, path: str | os.PathLike[str]) -> None:
+def write_report(solution: Statistics, path: str | os.PathLike[str]) -> None:
     path = Path(path)
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"cannot write {path}: a report is an HTML page, so its name must end in .html")
@@ -42,7 +39,7 @@ def write_report(solution: Solution, path: str | os.PathLike[str]) -> None:
         temporary.write_text(text, encoding="utf-8", errors="replace")
 
 
-def page(solution: Solution) -> str:
+def page(solution: Statistics) -> str:
     verdict, plots = verdict_of(solution.run), Plots(solution)
     with matplotlib.style.context("default"):  # The user's own style may be dark, or ask for LaTeX.
         sections = {title: join(section(solution, plots)) for title, section in SECTIONS.items()}
@@ -60,7 +57,7 @@ def page(solution: Solution) -> str:
     )
 
 
-def _verdict(solution: Solution) -> Iterator[Markup]:
+def _verdict(solution: Statistics) -> Iterator[Markup]:
     message, solver = solution.message, solution.case.solver
     yield tag("p", f"{message[:1].upper()}{message[1:]}. " if message else "", verdict_of(solution.run).advice)
     figures = {"error estimate": number(solution.error_estimate, 2)}

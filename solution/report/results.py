@@ -4,26 +4,23 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sepfeti.problem.case.case import Quantity
 from sepfeti.problem.errors import InputError
 from sepfeti.solution.plot.fields import BACK
+from sepfeti.solution.plot.figures import Plots
 from sepfeti.solution.report.markup import Markup, drawing, folded, grid, join, number, picture, remark, table, tag
-
-if TYPE_CHECKING:
-    from sepfeti.solution.plot.figures import Plots
-    from sepfeti.solution.solution import Solution
-    from sepfeti.solution.statistics.quantity import RandomQuantity
+from sepfeti.solution.statistics.quantity import RandomQuantity
+from sepfeti.solution.statistics.statistics import Statistics
 
 PROBABILITIES = (0.01, 0.05, 0.5, 0.95, 0.99)
 # These bound the page's size and the time it takes.
 MOST_COMPONENTS, MOST_QUANTITY_ROWS, MOST_QUANTITY_CHARTS, MOST_REGION_MAPS = 6, 100, 8, 2
 
 
-def fields(solution: Solution, plots: Plots) -> Iterator[Markup]:
+def fields(solution: Statistics, plots: Plots) -> Iterator[Markup]:
     yield grid(picture(plots.mean(), "Mean"), picture(plots.std(), "Standard deviation"))
     solid = solution.points.shape[1] == 3 and bool(solution.cells)
     if solid:
@@ -54,7 +51,7 @@ def fields(solution: Solution, plots: Plots) -> Iterator[Markup]:
         yield folded("Each component", grid(*pictures))
 
 
-def quantities(solution: Solution, plots: Plots) -> Iterator[Markup]:
+def quantities(solution: Statistics, plots: Plots) -> Iterator[Markup]:
     names = solution.quantity_names
     if not names:
         yield remark("The case defines no quantity. Add a [[quantity]] table, or use solution.quantity in Python.")
@@ -84,7 +81,7 @@ def quantities(solution: Solution, plots: Plots) -> Iterator[Markup]:
         )
 
 
-def sensitivities(solution: Solution, plots: Plots) -> Iterator[Markup]:
+def sensitivities(solution: Statistics, plots: Plots) -> Iterator[Markup]:
     indices = plots.overall_indices("region")
     if not indices.total.any():
         yield remark("The solution does not vary, so there is no variance to share out.")
@@ -117,7 +114,7 @@ def sensitivities(solution: Solution, plots: Plots) -> Iterator[Markup]:
     yield folded("Every region's indices", table(["Region", "First order", "Total"], rows))
 
 
-def _quantity_charts(solution: Solution, plots: Plots, quantity: RandomQuantity) -> Markup:
+def _quantity_charts(solution: Statistics, plots: Plots, quantity: RandomQuantity) -> Markup:
     by = "region" if len(plots.overall_indices("region").names) > 1 else "input"
     try:
         density = drawing(plots.density(quantity), f"Probability density of {quantity.name}")
@@ -139,7 +136,7 @@ def _error(error: float) -> Markup:
     return tag("small", f"± {float(f'{error:.1g}'):g}")
 
 
-def _at_node(solution: Solution, values: np.ndarray, node: np.intp) -> Markup:
+def _at_node(solution: Statistics, values: np.ndarray, node: np.intp) -> Markup:
     place = f" at {_point(solution.points[node].tolist())}" if solution.points.shape[1] else ""
     return join([number(values[node], 5), tag("small", f"node {solution.node_ids[node]}{place}")])
 

@@ -7,16 +7,14 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from sepfeti.problem.case.matrices import storable
+from sepfeti.solution.plot.figures import Plots
 from sepfeti.solution.report.markup import Markup, drawing, folded, grid, number, picture, remark, table, tag
-
-if TYPE_CHECKING:
-    from sepfeti.solution.plot.figures import Plots
-    from sepfeti.solution.solution import Solution
+from sepfeti.solution.statistics.statistics import Statistics
 
 LONGEST_VALUE = 2000
 HISTORY = {  # heading and significant digits
@@ -31,7 +29,7 @@ HISTORY = {  # heading and significant digits
 }
 
 
-def convergence(solution: Solution, plots: Plots) -> Iterator[Markup]:
+def convergence(solution: Statistics, plots: Plots) -> Iterator[Markup]:
     history, profile = solution.history, solution.profile
     charts = [drawing(plots.convergence(), "Estimated error against rank")] if history else []
     if profile.get("phases"):
@@ -58,7 +56,7 @@ def convergence(solution: Solution, plots: Plots) -> Iterator[Markup]:
         yield folded("Each process", table(["Process", "CPU seconds", "Peak memory, MB", "Sent, MB"], rows))
 
 
-def inputs(solution: Solution, plots: Plots) -> Iterator[Markup]:
+def inputs(solution: Statistics, plots: Plots) -> Iterator[Markup]:
     if solution.cells:
         yield grid(
             picture(plots.coefficient_mean(), "The coefficient's mean"),

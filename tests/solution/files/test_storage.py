@@ -14,6 +14,7 @@ from support.solutions import bar, plate
 
 import sepfeti
 from sepfeti.solution.files import hdf5, storage
+from sepfeti.solution.solution import glance
 
 
 @pytest.fixture
@@ -76,7 +77,7 @@ def test_writing_lets_go_of_each_subdomain(tmp_path):
 def test_a_glance_maps_large_arrays_and_gives_the_same_numbers(tmp_path, monkeypatch):
     monkeypatch.setattr(hdf5, "LARGE_BYTES", 512)
     plate().save(tmp_path / "out.h5")
-    mapped = storage.glance(tmp_path / "out.h5")
+    mapped = glance(tmp_path / "out.h5")
     assert not mapped.subdomains[-1].basis.flags.owndata
     assert mapped.quantity("tip").std == pytest.approx(plate().quantity("tip").std)
 

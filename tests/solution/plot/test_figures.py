@@ -9,9 +9,9 @@ from support.commands import python
 from support.solutions import RESISTANCE_MEANS, RESISTANCE_VARIANCES
 
 from sepfeti import InputError
-from sepfeti.solution.plot import sobol as plot_sobol
 from sepfeti.solution.plot.charts import sobol_chart
 from sepfeti.solution.plot.figures import KINDS
+from sepfeti.solution.statistics import shares
 from sepfeti.solution.statistics.sobol import SobolIndices
 
 
@@ -50,9 +50,9 @@ def test_256_regions_make_eleven_bars():
 def test_indices_of_the_whole_field_are_the_nodal_ones_weighted_by_variance():
     solution = pictured.block()
     nodal, variance = solution.sobol(), solution.std() ** 2
-    overall = plot_sobol.overall_indices(solution, "region")
+    overall = shares.overall_indices(solution, "region")
     assert overall.first == pytest.approx((nodal.first * variance).sum(axis=(1, 2)) / variance.sum())
-    assert plot_sobol.total_variance(solution, 1) == pytest.approx(nodal.total[1] * variance)
+    assert shares.total_variance(solution, 1) == pytest.approx(nodal.total[1] * variance)
 
 
 @pytest.mark.parametrize("kind", KINDS)

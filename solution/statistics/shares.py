@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from sepfeti.solution.data.body import Body
 from sepfeti.solution.statistics import sobol
 from sepfeti.solution.statistics.inputs import Inputs
 from sepfeti.solution.statistics.moments import TermMoments, quadratic_form
-
-if TYPE_CHECKING:
-    from sepfeti.solution.solution import Solution
+from sepfeti.solution.statistics.statistics import Statistics
 
 
-def overall_indices(solution: Solution, by: str) -> sobol.SobolIndices:
+def overall_indices(solution: Statistics, by: str) -> sobol.SobolIndices:
     """Shares (names,) of the variance summed over all nodes and components."""
     body = Body([subdomain.piece for subdomain in solution.subdomains])
     gram = np.zeros((solution.rank, solution.rank))  # U'U, with each free unknown once
@@ -26,7 +22,7 @@ def overall_indices(solution: Solution, by: str) -> sobol.SobolIndices:
     return sobol.closed_form(inputs, moments, by, lambda covariance: np.maximum(np.vdot(gram, covariance), 0.0))
 
 
-def total_variance(solution: Solution, region: int) -> np.ndarray:
+def total_variance(solution: Statistics, region: int) -> np.ndarray:
     """The variance (nodes, components) that involves one region's inputs."""
     body = Body([subdomain.piece for subdomain in solution.subdomains])
     covariance = np.ones((solution.rank, solution.rank))
