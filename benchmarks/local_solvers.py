@@ -65,7 +65,7 @@ def _cpu(action: Callable[[], Any]) -> tuple[Any, float]:
     """The result, and the shortest CPU time of as many calls as start within two seconds."""
     times: list[float] = []
     while sum(times) < 2:
-        fronts._recent_plans.cache_clear()
+        fronts._recent_analyses.cache_clear()
         start = time.process_time()
         result = action()
         times.append(time.process_time() - start)

@@ -13,7 +13,7 @@ def prose(page):
     return re.sub(r"^```.*?^```", "", page.read_text(encoding="utf-8"), flags=re.DOTALL | re.MULTILINE)
 
 
-def anchors(page):
+def fragments(page):
     """The headings' names as GitHub makes them."""
     headings = re.findall(r"^#+ +(.*)", prose(page), flags=re.MULTILINE)
     return {re.sub(r"[^\w -]", "", heading.strip().lower()).replace(" ", "-") for heading in headings}
@@ -26,14 +26,14 @@ def local_links(page):
 
 def broken_links(page):
     for link in local_links(page):
-        name, _, anchor = link.partition("#")
+        name, _, fragment = link.partition("#")
         target = page.parent / name if name else page
-        if not target.exists() or (anchor and anchor not in anchors(target)):
+        if not target.exists() or (fragment and fragment not in fragments(target)):
             yield link
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(REPOSITORY).as_posix())
-def test_links_and_anchors_resolve(page):
+def test_links_and_fragments_resolve(page):
     assert list(broken_links(page)) == []
 
 

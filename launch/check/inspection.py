@@ -13,7 +13,7 @@ from sepfeti.problem.mesh.mesh import Mesh
 from sepfeti.problem.mesh.piece import Piece
 from sepfeti.problem.text import position
 from sepfeti.solution.data.body import Body
-from sepfeti.solution.statistics.observations import make_gauges
+from sepfeti.solution.statistics.observations import make_observations
 from sepfeti.subdomain.fem import geometry
 from sepfeti.subdomain.random.field import Field
 from sepfeti.subdomain.random.model import COEFFICIENT, Role, roles
@@ -120,7 +120,7 @@ def _quantities(found: Inventory) -> Iterator[str]:
     body = Body(found.pieces)
     yield f"Supports: {counted(int(body.fixed.sum()), 'fixed unknown')}; no rigid motion is left"
     for quantity in found.case.quantities:
-        gauges = make_gauges(found.case, quantity, body, None)
+        gauges = make_observations(found.case, quantity, body, None)
         what = " ".join(filter(None, (quantity.field, quantity.component)))
         if quantity.point is not None:
             where = f"at {position(quantity.point)} in region {found.models[gauges[0].region].name!r}"

@@ -64,11 +64,11 @@ class Partition:
 
     def region_piece(self, region: int) -> Piece:
         """A whole region as one piece, with the index of its first subdomain."""
-        members = range(self.regions.index(region), self.regions.index(region) + self.regions.count(region))
-        if len(members) == 1:
-            return self.piece(members[0])
+        subdomains = range(self.regions.index(region), self.regions.index(region) + self.regions.count(region))
+        if len(subdomains) == 1:
+            return self.piece(subdomains[0])
         cells = self._region_cells[region]
-        return self._piece(members, cells, self._nodes_of(cells))
+        return self._piece(subdomains, cells, self._nodes_of(cells))
 
     def _cut(self, name: str, parts: int, cells: np.ndarray) -> list[np.ndarray]:
         if parts > len(cells):
@@ -104,16 +104,16 @@ class Partition:
                 )
         return dealt
 
-    def _piece(self, members: Sequence[int], cells: np.ndarray, nodes: np.ndarray) -> Piece:
+    def _piece(self, subdomains: Sequence[int], cells: np.ndarray, nodes: np.ndarray) -> Piece:
         local = self._scratch
         local[nodes] = np.arange(len(nodes))
         facets: dict[int, dict[str, np.ndarray]] = {}
-        for index, kind in sorted({key for subdomain in members for key in self._facets[subdomain]}):
-            blocks = [self._facets[s][index, kind] for s in members if (index, kind) in self._facets[s]]
+        for index, kind in sorted({key for subdomain in subdomains for key in self._facets[subdomain]}):
+            blocks = [self._facets[s][index, kind] for s in subdomains if (index, kind) in self._facets[s]]
             facets.setdefault(index, {})[kind] = local[np.concatenate(blocks)]
         return Piece(
-            index=members[0],
-            region=self.regions[members[0]],
+            index=subdomains[0],
+            region=self.regions[subdomains[0]],
             nodes=nodes,
             node_ids=self.mesh.node_ids[nodes],
             points=self.mesh.points.take(nodes, axis=0),

@@ -7,7 +7,7 @@ from sepfeti.solution.data.records import RunRecord
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Wording:
     """`tone` names the page's style. `stamp` goes on each figure; it is empty if the tolerance was met."""
 
     tone: str
@@ -16,17 +16,17 @@ class Verdict:
     stamp: str
 
 
-def verdict_of(run: RunRecord) -> Verdict:
+def wording_of(run: RunRecord) -> Wording:
     estimate = f"error estimate {run.error_estimate:.1e}" if math.isfinite(run.error_estimate) else "no error estimate"
     if run.status == "checkpoint":
         advice = "Do not rely on these numbers: the same command with --resume finishes the run."
-        return Verdict("checkpoint", "UNFINISHED: this is a checkpoint", advice, f"UNFINISHED CHECKPOINT, {estimate}")
+        return Wording("checkpoint", "UNFINISHED: this is a checkpoint", advice, f"UNFINISHED CHECKPOINT, {estimate}")
     if run.status == "fixed rank":
         advice = "The case fixed the rank, so the solver did not work towards the tolerance."
         if run.converged:
-            return Verdict("fixed", "Fixed rank, within the tolerance", advice, "")
-        return Verdict("fixed missed", "Fixed rank, TOLERANCE NOT MET", advice, f"TOLERANCE NOT MET, {estimate}")
+            return Wording("fixed", "Fixed rank, within the tolerance", advice, "")
+        return Wording("fixed missed", "Fixed rank, TOLERANCE NOT MET", advice, f"TOLERANCE NOT MET, {estimate}")
     if run.converged:
-        return Verdict("converged", "Converged", "", "")
+        return Wording("converged", "Converged", "", "")
     advice = "This is the best solution found. Every number and figure below is less accurate than the case asked for."
-    return Verdict("failed", "NOT CONVERGED", advice, f"NOT CONVERGED, {estimate}")
+    return Wording("failed", "NOT CONVERGED", advice, f"NOT CONVERGED, {estimate}")

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sepfeti.problem.errors import InputError
-from sepfeti.solution.data.wording import verdict_of
+from sepfeti.solution.data.wording import wording_of
 from sepfeti.solution.statistics.statistics import Statistics
 
 MARK = "NOT_CONVERGED"
@@ -93,7 +93,7 @@ def collect_fields(solution: Statistics, sobol: str | None) -> Fields:
         "tolerance": solution.case.solver.tolerance,
         "rank": float(solution.rank),
     }
-    headline = verdict_of(solution.run).headline
+    headline = wording_of(solution.run).headline
     return Fields(solution.points, solution.cells, solution.component_names, at_nodes, in_cells, summary, headline)
 
 

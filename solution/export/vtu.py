@@ -1,4 +1,4 @@
-"""VTK's XML format for unstructured grids. meshio's writer drops field data, where the verdict belongs."""
+"""VTK's XML format for unstructured grids. meshio's writer drops field data, where the outcome belongs."""
 
 import base64
 import zlib

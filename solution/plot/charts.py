@@ -46,19 +46,19 @@ def sobol_chart(run: RunRecord, indices: SobolIndices, title: str) -> Figure:
         first, total = np.append(first, indices.first[rest].sum()), np.append(total, indices.total[rest].sum())
     left = min(0.45 + 0.075 * max(map(len, names)), 2.3)
     figure, axes = new_figure(run, title, max(0.25 * len(names), 0.9), left, below=0.7)
-    places = np.arange(len(names))
+    heights = np.arange(len(names))
     # One sum over hundreds of small indices would dwarf the bars that are to be compared.
     reach = min(total.max(initial=0), 1.5 * indices.total.max(initial=0)) or 1.0
     errors = np.zeros(len(names))
     if indices.total_error is not None:
         errors[: len(shown)] = indices.total_error[shown]
-    axes.barh(places, np.minimum(total, reach), 0.68, color=style.PALE_BLUE, label="total, with interactions")
-    axes.barh(places, np.minimum(first, reach), 0.4, color=style.BLUE, label="first order, alone")
-    for place, value, alone, error in zip(places, total, first, errors):
+    axes.barh(heights, np.minimum(total, reach), 0.68, color=style.PALE_BLUE, label="total, with interactions")
+    axes.barh(heights, np.minimum(first, reach), 0.4, color=style.BLUE, label="first order, alone")
+    for height, value, alone, error in zip(heights, total, first, errors):
         label = f"{value:.1%}" + (f" ± {error:.1%}" if error >= 5e-4 else "") + (" →" if value > reach else "")
-        end = (min(max(value, alone), reach), place)
+        end = (min(max(value, alone), reach), height)
         axes.annotate(label, end, (4, 0), textcoords="offset points", va="center", fontsize=9, color=style.INK)
-    axes.set_yticks(places, names)
+    axes.set_yticks(heights, names)
     axes.set(xlim=(0, reach * (1.35 if errors.any() else 1.22)), ylim=(len(names) - 0.4, -0.6))
     axes.set_xticks(
         [tick for tick in MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(0, reach) if tick <= min(1.2 * reach, 1.0001)]

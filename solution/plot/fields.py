@@ -160,8 +160,8 @@ class Canvas:
     def _along_nodes(self, values: np.ndarray, title: str) -> Figure:
         figure, axes = new_figure(self._solution.run, title, 2.6, left=0.85)
         nodes = np.union1d(self._some_nodes(), [values.argmin(), values.argmax()])
-        places = self._points[:, 0] if self._dimension else self._solution.node_ids
-        axes.plot(places[nodes], values[nodes], ".", markersize=5 if len(nodes) < 500 else 1.5)
+        abscissae = self._points[:, 0] if self._dimension else self._solution.node_ids
+        axes.plot(abscissae[nodes], values[nodes], ".", markersize=5 if len(nodes) < 500 else 1.5)
         axes.locator_params(axis="x", nbins=6, integer=not self._dimension)
         axes.set_xlabel("x" if self._dimension else "node number")
         return figure

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sepfeti.solution.data.records import RunRecord
-from sepfeti.solution.data.wording import verdict_of
+from sepfeti.solution.data.wording import wording_of
 
 INK, GREY, FAINT = "#1c2733", "#66727f", "#e4e8ec"
 BLUE, PALE_BLUE, ORANGE, GREEN, RED = "#2166ac", "#a9cbe8", "#d9770f", "#1b7f5c", "#b3261e"
@@ -29,7 +29,7 @@ def new_figure(
 
     Fixed margins take half the time of Matplotlib's layout engines.
     """
-    stamp = verdict_of(run).stamp
+    stamp = wording_of(run).stamp
     whole = below + height + 0.35 + 0.3 * bool(stamp)
     figure = Plot(figsize=(WIDTH, whole))
     figure.set_layout_engine("none")

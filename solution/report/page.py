@@ -1,4 +1,4 @@
-"""One self-contained HTML page about a solution, with the verdict first."""
+"""One self-contained HTML page about a solution, with the outcome first."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from string import Template
 import matplotlib.style
 
 from sepfeti.problem.errors import InputError
-from sepfeti.solution.data.wording import verdict_of
+from sepfeti.solution.data.wording import wording_of
 from sepfeti.solution.export.export import refuse_precious
 from sepfeti.solution.files.replacement import replacing
 from sepfeti.solution.plot.figures import Plots
@@ -40,26 +40,26 @@ def write_report(solution: Statistics, path: str | os.PathLike[str]) -> None:
 
 
 def page(solution: Statistics) -> str:
-    verdict, plots = verdict_of(solution.run), Plots(solution)
+    wording, plots = wording_of(solution.run), Plots(solution)
     with matplotlib.style.context("default"):  # The user's own style may be dark, or ask for LaTeX.
         sections = {title: join(section(solution, plots)) for title, section in SECTIONS.items()}
-    anchors = {title: title.split()[0].lower() for title in sections}
+    ids = {title: title.split()[0].lower() for title in sections}
     template = Template(
         files("sepfeti.solution.report").joinpath("templates", "report.html").read_text(encoding="utf-8")
     )
     return template.substitute(
         name=join([solution.case.name]),
-        tone=verdict.tone,
-        headline=verdict.headline,
-        verdict=join(_verdict(solution)),
-        links=join(tag("a", title, href=f"#{anchor}") for title, anchor in anchors.items()),
-        sections=join(tag("section", tag("h2", title), body, id=anchors[title]) for title, body in sections.items()),
+        tone=wording.tone,
+        headline=wording.headline,
+        outcome=join(_outcome(solution)),
+        links=join(tag("a", title, href=f"#{name}") for title, name in ids.items()),
+        sections=join(tag("section", tag("h2", title), body, id=ids[title]) for title, body in sections.items()),
     )
 
 
-def _verdict(solution: Statistics) -> Iterator[Markup]:
+def _outcome(solution: Statistics) -> Iterator[Markup]:
     message, solver = solution.message, solution.case.solver
-    yield tag("p", f"{message[:1].upper()}{message[1:]}. " if message else "", verdict_of(solution.run).advice)
+    yield tag("p", f"{message[:1].upper()}{message[1:]}. " if message else "", wording_of(solution.run).advice)
     figures = {"error estimate": number(solution.error_estimate, 2)}
     if solver.residual_tolerance is None:
         figures["tolerance"] = f"{solver.tolerance:g}"

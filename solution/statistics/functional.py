@@ -18,7 +18,7 @@ from sepfeti.problem.case.case import Case, Quantity
 from sepfeti.solution.data.body import Body
 from sepfeti.solution.data.records import SubdomainRecord
 from sepfeti.solution.statistics.inputs import Inputs
-from sepfeti.solution.statistics.observations import Gauge, make_gauges
+from sepfeti.solution.statistics.observations import Observation, make_observations
 from sepfeti.subdomain.random.field import FieldValues
 from sepfeti.subdomain.random.model import COEFFICIENT
 
@@ -26,14 +26,14 @@ WORK_ENTRIES = 2**21
 
 
 @dataclass(frozen=True, eq=False)
-class Patch:
-    """One gauge's share of a quantity that is not linear: P u = offset + probe @ basis @ coordinates @ terms.
+class NonlinearPart:
+    """One observation's share of a quantity that is not linear: P u = offset + probe @ basis @ coordinates @ terms.
 
-    `basis` has only the rows that the gauge reads. `coefficient` is None unless a random one enters; its inputs
+    `basis` has only the rows that the observation reads. `coefficient` is None unless a random one enters; its inputs
     are the `columns` of xi.
     """
 
-    gauge: Gauge
+    observation: Observation
     offset: np.ndarray
     basis: np.ndarray
     coordinates: np.ndarray
@@ -41,56 +41,58 @@ class Patch:
     columns: slice
 
     def __call__(self, xi: np.ndarray, terms: np.ndarray) -> np.ndarray:
-        step = max(1, WORK_ENTRIES // max(self.gauge.probe.shape))
+        step = max(1, WORK_ENTRIES // max(self.observation.probe.shape))
         return np.concatenate([self._values(xi[i : i + step], terms[i : i + step]) for i in range(0, len(xi), step)])
 
     def _response(self, terms: np.ndarray) -> np.ndarray:
         """P u as (points, components, samples)."""
-        response = self.gauge.probe @ (self.basis @ (self.coordinates @ terms.T)) + self.offset[:, None]
-        return response.reshape(len(self.gauge.weights), -1, len(terms))
+        response = self.observation.probe @ (self.basis @ (self.coordinates @ terms.T)) + self.offset[:, None]
+        return response.reshape(len(self.observation.weights), -1, len(terms))
 
     def _values(self, xi: np.ndarray, terms: np.ndarray) -> np.ndarray:
-        response, weights = self._response(terms), self.gauge.weights
+        response, weights = self._response(terms), self.observation.weights
         if self.coefficient is not None:
             response *= self.coefficient.evaluate(xi[:, self.columns])[:, None]
-        if self.gauge.pooled:
+        if self.observation.pooled:
             response, weights = np.tensordot(weights, response, axes=1)[None], np.ones(1)
-        return weights @ (np.sqrt(np.einsum("qkn,qkn->qn", response, response)) if self.gauge.norm else response[:, 0])
+        return weights @ (
+            np.sqrt(np.einsum("qkn,qkn->qn", response, response)) if self.observation.norm else response[:, 0]
+        )
 
     def linearised(self, terms: np.ndarray) -> np.ndarray:
         """The gradient (r,) at `terms` (r,), for the mean coefficient."""
         response = self._response(terms[None])[:, :, 0]
-        weights = self.gauge.weights * (1.0 if self.coefficient is None else self.coefficient.mean)
-        if self.gauge.pooled:
+        weights = self.observation.weights * (1.0 if self.coefficient is None else self.coefficient.mean)
+        if self.observation.pooled:
             response = (weights @ response)[None]
         length = np.linalg.norm(response, axis=1, keepdims=True)
-        slope = response / np.where(length > 0, length, np.inf) if self.gauge.norm else np.ones_like(response)
-        return (self.gauge.probe.T @ (weights[:, None] * slope).ravel()) @ self.basis @ self.coordinates
+        slope = response / np.where(length > 0, length, np.inf) if self.observation.norm else np.ones_like(response)
+        return (self.observation.probe.T @ (weights[:, None] * slope).ravel()) @ self.basis @ self.coordinates
 
 
 @dataclass(frozen=True, eq=False)
 class Functional:
-    """constant + `linear` (r,) . terms + the patches."""
+    """constant + `linear` (r,) . terms + the nonlinear parts."""
 
     constant: float
     linear: np.ndarray
-    patches: tuple[Patch, ...]
+    nonlinear: tuple[NonlinearPart, ...]
 
     def __call__(self, xi: np.ndarray, terms: np.ndarray) -> np.ndarray:
         """Values (n,) from the inputs (n, inputs) and the terms (n, r) at them."""
-        return self.constant + terms @ self.linear + sum(patch(xi, terms) for patch in self.patches)
+        return self.constant + terms @ self.linear + sum(part(xi, terms) for part in self.nonlinear)
 
     def linearised(self, terms: np.ndarray) -> np.ndarray:
-        return self.linear + sum(patch.linearised(terms) for patch in self.patches)
+        return self.linear + sum(part.linearised(terms) for part in self.nonlinear)
 
     @property
     def carries_coefficient(self) -> bool:
-        return any(patch.coefficient is not None for patch in self.patches)
+        return any(part.coefficient is not None for part in self.nonlinear)
 
     @property
     def cost(self) -> float:
         """Rough operations on the mesh for one sample; dense products count less, as they run faster."""
-        return sum(p.gauge.probe.nnz + p.basis.size / 8 + 10 * len(p.gauge.weights) for p in self.patches)
+        return sum(p.observation.probe.nnz + p.basis.size / 8 + 10 * len(p.observation.weights) for p in self.nonlinear)
 
 
 def make_functional(
@@ -102,27 +104,27 @@ def make_functional(
     node: int | None,
 ) -> Functional:
     """Reduce the quantity to the terms. With `node`, a number of the user's, it is the solution there."""
-    constant, linear, patches = 0.0, np.zeros(subdomains[0].coordinates.shape[1]), []
-    for gauge in make_gauges(case, definition, body, node):
+    constant, linear, nonlinear = 0.0, np.zeros(subdomains[0].coordinates.shape[1]), []
+    for observation in make_observations(case, definition, body, node):
         coefficient, columns = None, slice(0)
         if definition.field != "solution":
-            field = inputs.regions[gauge.region].model.fields[COEFFICIENT]
-            coefficient = field.at(gauge.points)
-            first = inputs.columns[gauge.region].start
+            field = inputs.regions[observation.region].model.fields[COEFFICIENT]
+            coefficient = field.at(observation.points)
+            first = inputs.columns[observation.region].start
             columns = slice(first, first + field.inputs)
             if not coefficient.std.any():
-                gauge, coefficient = gauge.scaled(coefficient.mean), None
+                observation, coefficient = observation.scaled(coefficient.mean), None
         # Prescribed values enter as constants, so that they are exact in every sample.
-        unknowns = np.concatenate([body.unknowns(subdomain)[own] for subdomain, own in gauge.reads])
-        offset = gauge.probe @ body.values.ravel()[unknowns]
-        basis = block_diag(*(subdomains[subdomain].basis[own] for subdomain, own in gauge.reads))
+        unknowns = np.concatenate([body.unknowns(subdomain)[own] for subdomain, own in observation.reads])
+        offset = observation.probe @ body.values.ravel()[unknowns]
+        basis = block_diag(*(subdomains[subdomain].basis[own] for subdomain, own in observation.reads))
         basis[body.fixed.ravel()[unknowns]] = 0.0
-        coordinates = np.vstack([subdomains[subdomain].coordinates for subdomain, _ in gauge.reads])
+        coordinates = np.vstack([subdomains[subdomain].coordinates for subdomain, _ in observation.reads])
         if len(basis) < len(coordinates):
             basis, coordinates = np.eye(len(basis)), basis @ coordinates
-        if gauge.norm or coefficient is not None:
-            patches.append(Patch(gauge, offset, basis, coordinates, coefficient, columns))
+        if observation.norm or coefficient is not None:
+            nonlinear.append(NonlinearPart(observation, offset, basis, coordinates, coefficient, columns))
         else:
-            constant += gauge.weights @ offset
-            linear += (gauge.probe.T @ gauge.weights) @ basis @ coordinates
-    return Functional(constant, linear, tuple(patches))
+            constant += observation.weights @ offset
+            linear += (observation.probe.T @ observation.weights) @ basis @ coordinates
+    return Functional(constant, linear, tuple(nonlinear))

@@ -20,7 +20,7 @@ Read = tuple[int, sparse.csr_matrix]  # A subdomain, and a map from its unknowns
 
 
 @dataclass(frozen=True, eq=False)
-class Gauge:
+class Observation:
     """`probe` maps the unknowns in `reads`, pairs of a subdomain and some of its own, to k numbers at each point.
 
     With `norm` their length counts, else k is 1. With `pooled` the weighted sum comes before the length: the
@@ -35,7 +35,7 @@ class Gauge:
     norm: bool
     pooled: bool
 
-    def scaled(self, factors: np.ndarray) -> Gauge:
+    def scaled(self, factors: np.ndarray) -> Observation:
         """With a positive factor at each point."""
         return replace(self, weights=self.weights * factors)
 
@@ -51,8 +51,8 @@ def node_definition(case: Case, body: Body, name: str, node: Any, keys: dict[str
     return replace(make_quantity({"name": name, "point": [0], **keys}, case.physics), point=point)
 
 
-def make_gauges(case: Case, quantity: Quantity, body: Body, node: int | None) -> list[Gauge]:
-    """The quantity's gauges: one for a point, and one for each subdomain that an integral reaches."""
+def make_observations(case: Case, quantity: Quantity, body: Body, node: int | None) -> list[Observation]:
+    """The quantity's observations: one for a point, and one for each subdomain that an integral reaches."""
     if node is not None and quantity.field == "solution":
         return [_at_node(case, quantity, body, int(np.argmax(body.node_ids == node)))]
     if not body.cells:
@@ -84,14 +84,14 @@ def _nearest_node(quantity: Quantity, body: Body) -> int:
     return row
 
 
-def _at_node(case: Case, quantity: Quantity, body: Body, row: int) -> Gauge:
+def _at_node(case: Case, quantity: Quantity, body: Body, row: int) -> Observation:
     subdomain, count = int(body.node_subdomains[row]), body.components
     local = int(np.argmax(body.rows[subdomain] == row))
     probe = sparse.eye(count, count * len(body.rows[subdomain]), k=count * local, format="csr")
-    return _gauge(case, quantity, body, [(subdomain, probe)], body.points[[row]], np.ones(1))
+    return _observation(case, quantity, body, [(subdomain, probe)], body.points[[row]], np.ones(1))
 
 
-def _at_point(case: Case, quantity: Quantity, body: Body, point: np.ndarray) -> Gauge:
+def _at_point(case: Case, quantity: Quantity, body: Body, point: np.ndarray) -> Observation:
     # A point of a curved boundary can lie a little outside the cells.
     located = [(s, probes.locate(piece, point, probes.NEAR)) for s, piece in enumerate(body.pieces)]
     near = [(s, location) for s, location in located if location is not None]
@@ -105,7 +105,7 @@ def _at_point(case: Case, quantity: Quantity, body: Body, point: np.ndarray) -> 
         whole = probe.data.round()  # At a node, read that node alone and exactly.
         probe.data = np.where(np.abs(probe.data - whole) < 1e-12, whole, probe.data)
         probe.eliminate_zeros()
-        return _gauge(case, quantity, body, [(first, probe)], point[None], np.ones(1))
+        return _observation(case, quantity, body, [(first, probe)], point[None], np.ones(1))
     # Flux and stress jump between cells. Average those of one material, however it is split into parts.
     reads, points = [], []
     for subdomain, location in holders:
@@ -115,10 +115,10 @@ def _at_point(case: Case, quantity: Quantity, body: Body, point: np.ndarray) -> 
             centre = piece.points[cell[1]].mean(axis=0)
             # Linear simplices take the coefficient at their centroid, so their flux must too.
             points.append(centre if cell[0] in ("triangle", "tetra") else point + 1e-6 * (centre - point))
-    return _gauge(case, quantity, body, reads, np.array(points), np.full(len(points), 1 / len(points)))
+    return _observation(case, quantity, body, reads, np.array(points), np.full(len(points), 1 / len(points)))
 
 
-def _over_cells(case: Case, quantity: Quantity, body: Body) -> Iterator[Gauge]:
+def _over_cells(case: Case, quantity: Quantity, body: Body) -> Iterator[Observation]:
     assert quantity.integral is not None
     for subdomain, piece in enumerate(body.pieces):
         points, weights, values, response = probes.quadrature(case, piece)
@@ -126,18 +126,18 @@ def _over_cells(case: Case, quantity: Quantity, body: Body) -> Iterator[Gauge]:
         if len(used := np.flatnonzero(weights)):
             probe = values if quantity.field == "solution" else response
             rows = np.arange(probe.shape[0]).reshape(len(points), -1)[used].ravel()
-            yield _gauge(case, quantity, body, [(subdomain, probe[rows])], points[used], weights[used])
+            yield _observation(case, quantity, body, [(subdomain, probe[rows])], points[used], weights[used])
 
 
-def _gauge(
+def _observation(
     case: Case, quantity: Quantity, body: Body, reads: Sequence[Read], points: np.ndarray, weights: np.ndarray
-) -> Gauge:
+) -> Observation:
     """Keep only the unknowns that are read, and only the components that are asked for."""
     names = body.component_names if quantity.field == "solution" else probes.response_names(case, points.shape[1])
     selection, norm = _selection(quantity, tuple(names))
     touched = [np.unique(probe.indices) for _, probe in reads]
     probe = sparse.block_diag([probe[:, own] for (_, probe), own in zip(reads, touched)], format="csr")
-    return Gauge(
+    return Observation(
         region=body.pieces[reads[0][0]].region,
         reads=tuple((subdomain, own) for (subdomain, _), own in zip(reads, touched)),
         probe=sparse.kron(sparse.identity(len(points)), sparse.csr_matrix(selection), format="csr") @ probe,

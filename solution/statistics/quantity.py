@@ -31,7 +31,7 @@ class RandomQuantity:
     def __init__(self, definition: Quantity, functional: Functional, inputs: Inputs, moments: TermMoments) -> None:
         self.name = definition.name
         self.definition = definition
-        self.closed_form = not functional.patches
+        self.closed_form = not functional.nonlinear
         self._functional = functional
         self._inputs = inputs
         self._moments = moments

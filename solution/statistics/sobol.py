@@ -29,7 +29,7 @@ class SobolIndices:
 
 
 @dataclass(frozen=True)
-class Group:
+class InputGroup:
     """Inputs that get one index together: the `columns` among those of a `region`."""
 
     name: str
@@ -42,14 +42,14 @@ def input_names(inputs: Inputs) -> tuple[str, ...]:
     return tuple(f"{region.model.name}: {name}" for region in inputs.regions for name in region.model.input_names)
 
 
-def make_groups(inputs: Inputs, by: str) -> list[Group]:
+def make_groups(inputs: Inputs, by: str) -> list[InputGroup]:
     """One group for each region that has inputs, or one for each input."""
     sizes = [len(region.model.families) for region in inputs.regions]
     if by == "region":
-        return [Group(inputs.regions[g].model.name, g, slice(0, size)) for g, size in enumerate(sizes) if size]
+        return [InputGroup(inputs.regions[g].model.name, g, slice(0, size)) for g, size in enumerate(sizes) if size]
     if by == "input":
         names = iter(input_names(inputs))
-        return [Group(next(names), g, slice(i, i + 1)) for g, size in enumerate(sizes) for i in range(size)]
+        return [InputGroup(next(names), g, slice(i, i + 1)) for g, size in enumerate(sizes) for i in range(size)]
     raise InputError(f'Sobol\' indices go by="region" or by="input", not {by!r}')
 
 
@@ -68,7 +68,7 @@ def closed_form(
 
 
 def _partial_covariances(
-    inputs: Inputs, moments: TermMoments, groups: Sequence[Group]
+    inputs: Inputs, moments: TermMoments, groups: Sequence[InputGroup]
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     for number, (region, (mean, gram)) in enumerate(zip(inputs.regions, moments.complements())):
         active = region.indices > 0
@@ -105,7 +105,7 @@ def sampled(
 
 def _with_each_group_fresh(
     inputs: Inputs,
-    groups: Sequence[Group],
+    groups: Sequence[InputGroup],
     function: Callable[[np.ndarray, np.ndarray], np.ndarray],
     kept: np.ndarray,
     fresh: np.ndarray,

@@ -8,7 +8,7 @@ import numpy as np
 from sepfeti.problem.case.case import Case
 from sepfeti.problem.errors import InputError
 from sepfeti.problem.mesh.piece import Piece
-from sepfeti.problem.readers.matrices.expansion import Expansion
+from sepfeti.problem.readers.matrices.expansion import ChaosSeries
 from sepfeti.problem.readers.matrices.system import System, read_system
 from sepfeti.subdomain.given.kernel import CLAIMED, find_kernel, imbalance, rigid_modes, rounding
 from sepfeti.subdomain.given.stiffness import BlockStiffness
@@ -86,8 +86,8 @@ def digest(problem: LocalProblem) -> str:
     return hashed.hexdigest()
 
 
-def _terms(system: System, expansion: Expansion) -> Terms:
-    return Terms(system.families, expansion.indices, np.empty((0, len(system.families))))
+def _terms(system: System, series: ChaosSeries) -> Terms:
+    return Terms(system.families, series.indices, np.empty((0, len(system.families))))
 
 
 def _require_positive_diagonal(system: System, terms: Terms) -> None:

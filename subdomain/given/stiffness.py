@@ -69,5 +69,5 @@ class BlockStiffness:
         """One row for each block of the stack, one column for each entry of the mean."""
         entries = stack.tocoo(copy=True)
         entries.eliminate_zeros()
-        places = entries.row // self.size, np.searchsorted(self._keys, self._positions(entries))
-        return sparse.coo_matrix((entries.data, places), shape=(stack.shape[0] // self.size, len(self._keys)))
+        targets = entries.row // self.size, np.searchsorted(self._keys, self._positions(entries))
+        return sparse.coo_matrix((entries.data, targets), shape=(stack.shape[0] // self.size, len(self._keys)))

@@ -13,7 +13,7 @@ from scipy import sparse
 from sepfeti.subdomain.solvers.dissection import Tree, dissect
 
 BATCH_ENTRIES = 200_000  # a batch should stay in the cache
-REMEMBERED_ENTRIES = 2_000_000  # plans for larger matrices are not worth their memory
+REMEMBERED_ENTRIES = 2_000_000  # analyses for larger matrices are not worth their memory
 SUSPICIOUS_WORK = 35_000, 80_000  # operations for each matrix entry, in 2D and in 3D
 SIZE_RATIO = 1.35  # the most that padding may stretch either side of a front
 
@@ -23,8 +23,8 @@ class Children:
     """Fronts of one earlier batch whose updates are added to fronts of a later one."""
 
     batch: int
-    members: np.ndarray  # (c,) their places in their own batch
-    parents: np.ndarray  # (c,) their parents' places in the later batch
+    members: np.ndarray  # (c,) their positions in their own batch
+    parents: np.ndarray  # (c,) their parents' positions in the later batch
     rows: np.ndarray  # (c, q) where each row of an update goes in the parent; padding, which is zero, goes to row 0
 
 
@@ -36,7 +36,7 @@ class FrontGroup:
     pivots: int  # p
     slots: slice
     coupled: np.ndarray  # (count, q) the slots of the later unknowns; padding has the spare last slot
-    sources: np.ndarray  # places in the matrix's data ...
+    sources: np.ndarray  # positions in the matrix's data ...
     targets: np.ndarray  # ... and where they go in the flattened fronts
     children: list[Children]
     receivers: np.ndarray  # the distinct slots in `coupled`
@@ -48,7 +48,7 @@ class Analysis:
     """All that depends on the pattern alone. The last batch is the boundary."""
 
     batches: list[FrontGroup]
-    slot: np.ndarray  # (n,) the place of each unknown in the padded elimination order
+    slot: np.ndarray  # (n,) the position of each unknown in the padded elimination order
     unknown: np.ndarray  # the inverse of `slot`, -1 for padding
 
 
@@ -91,28 +91,28 @@ class Structure:
 
 
 def analyse(matrix: sparse.csr_matrix, interior: np.ndarray, coordinates: np.ndarray | None) -> Analysis:
-    """The plan for eliminating `interior`. Tiles and repeated solves share a pattern, so recent plans are reused."""
+    """The analysis for eliminating `interior`. Tiles and repeated solves share a pattern, so recent analyses are reused."""
     if coordinates is not None and not coordinates.size:
         coordinates = None
     if matrix.nnz > REMEMBERED_ENTRIES:
         return _analyse(matrix, interior, coordinates)
     pattern = matrix.indptr.tobytes(), matrix.indices.tobytes(), interior.tobytes()
-    return _recent_plans(_Request(pattern, [matrix, interior, coordinates]))
+    return _recent_analyses(_Request(pattern, [matrix, interior, coordinates]))
 
 
 @dataclass(frozen=True)
 class _Request:
-    """The arguments of `analyse`, equal when the patterns are: a plan is valid whatever coordinates it came from."""
+    """The arguments of `analyse`, equal when the patterns are: an analysis is valid whatever coordinates it came from."""
 
     pattern: tuple[bytes, ...]
     arguments: list = field(compare=False)
 
 
 @lru_cache(maxsize=6)
-def _recent_plans(request: _Request) -> Analysis:
-    plan = _analyse(*request.arguments)
+def _recent_analyses(request: _Request) -> Analysis:
+    analysis = _analyse(*request.arguments)
     request.arguments.clear()  # the cache keeps the request, but must not keep the matrix alive
-    return plan
+    return analysis
 
 
 def _analyse(matrix: sparse.csr_matrix, interior: np.ndarray, coordinates: np.ndarray | None) -> Analysis:
@@ -121,20 +121,20 @@ def _analyse(matrix: sparse.csr_matrix, interior: np.ndarray, coordinates: np.nd
         # Planes cut stretched, slanted cells badly. With so much work ahead, a second try costs little.
         other = Structure(matrix, dissect(matrix, interior, None))
         structure = min(structure, other, key=lambda candidate: candidate.work)
-    return _plan_fronts(structure)
+    return _batch_fronts(structure)
 
 
-def _plan_fronts(structure: Structure) -> Analysis:
+def _batch_fronts(structure: Structure) -> Analysis:
     """Form the batches and their index arrays."""
     tree, owner, size, keys = structure.tree, structure.owner, structure.size, structure.keys
     groups = _group_fronts(structure)
-    batch, place, width, side, first_slot = np.empty((5, len(tree.parent)), dtype=np.intp)
+    batch, position, width, side, first_slot = np.empty((5, len(tree.parent)), dtype=np.intp)
     slots = 0
     for number, fronts in enumerate(groups):
         pivots = structure.pivots[fronts].max()
-        batch[fronts], place[fronts], width[fronts] = number, np.arange(len(fronts)), pivots
+        batch[fronts], position[fronts], width[fronts] = number, np.arange(len(fronts)), pivots
         side[fronts] = pivots + structure.coupled[fronts].max()
-        first_slot[fronts] = slots + pivots * place[fronts]
+        first_slot[fronts] = slots + pivots * position[fronts]
         slots += int(pivots) * len(fronts)
     pivot_row = np.arange(size)
     pivot_row -= np.maximum.accumulate(pivot_row * (np.diff(owner, prepend=-1) != 0))
@@ -148,7 +148,7 @@ def _plan_fronts(structure: Structure) -> Analysis:
         return row
 
     front = owner[structure.rows]
-    targets = ((place * side)[front] + pivot_row[structure.rows]) * side[front] + row_in(front, structure.columns)
+    targets = ((position * side)[front] + pivot_row[structure.rows]) * side[front] + row_in(front, structure.columns)
     key_front, key_unknown = np.divmod(keys, size)
     key_slot = np.append(slot[key_unknown], slots)
     key_row = np.append(row_in(tree.parent[key_front], key_unknown), 0)
@@ -162,7 +162,7 @@ def _plan_fronts(structure: Structure) -> Analysis:
         parents = tree.parent[fronts]
         for later in set(batch[parents].tolist()) if key.size else ():
             members = np.flatnonzero(batch[parents] == later)
-            children[later].append(Children(number, members, place[parents[members]], key_row[key[members]]))
+            children[later].append(Children(number, members, position[parents[members]], key_row[key[members]]))
         coupled = key_slot[key]
         span = slice(start, start + pivots * len(fronts))
         assembly = structure.sources[entries], targets[entries], children[number]
@@ -189,7 +189,7 @@ def _group_fronts(structure: Structure) -> list[np.ndarray]:
 
 
 def _members(labels: np.ndarray, count: int) -> list[np.ndarray]:
-    """For each label below `count`, the places that carry it."""
+    """For each label below `count`, the positions that carry it."""
     order = np.argsort(labels.astype(np.min_scalar_type(count)), kind="stable")  # short integers get a radix sort
     return np.split(order, np.cumsum(np.bincount(labels, minlength=count))[:-1])
 

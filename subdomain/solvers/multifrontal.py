@@ -16,20 +16,20 @@ STRIP, EXTEND_ROWS = 192, 32  # rows handled at once when only a triangle is wan
 SMALLEST_PIVOT = 1e-14  # relative to the diagonal; anything less is rounding error left by a singular matrix
 
 
-class Multifrontal:
+class MultifrontalFactor:
     """The factor of the interior block K_II. Solves ignore boundary rows and return zero there."""
 
-    def __init__(self, plan: Analysis, blocks: list[tuple[np.ndarray, np.ndarray]]) -> None:
-        self._plan, self._blocks = plan, blocks
+    def __init__(self, analysis: Analysis, blocks: list[tuple[np.ndarray, np.ndarray]]) -> None:
+        self._analysis, self._blocks = analysis, blocks
 
     def solve(self, load: np.ndarray) -> np.ndarray:
         """K_II^-1 load, (n, k) to (n, k)."""
-        plan, columns = self._plan, load.shape[1]
+        analysis, columns = self._analysis, load.shape[1]
         # Padding picks up the last row, but is coupled to nothing.
-        work = np.ascontiguousarray(load, dtype=float).take(plan.unknown, axis=0)
+        work = np.ascontiguousarray(load, dtype=float).take(analysis.unknown, axis=0)
         steps = [
             (batch, work[batch.slots].reshape(batch.count, batch.pivots, columns), inverse, extension)
-            for batch, (inverse, extension) in zip(plan.batches, self._blocks)
+            for batch, (inverse, extension) in zip(analysis.batches, self._blocks)
         ]
         for batch, own, inverse, extension in steps:
             if not (own[0].any() or own.any()):  # extending interface values loads only the fronts beside it
@@ -39,10 +39,10 @@ class Multifrontal:
             received = work.take(batch.receivers, axis=0)
             received -= batch.collect @ passed.reshape(batch.coupled.size, columns)
             work[batch.receivers] = received
-        work[plan.batches[-1].slots.start :] = 0.0
+        work[analysis.batches[-1].slots.start :] = 0.0
         for batch, own, _, extension in reversed(steps):
             own -= extension @ work.take(batch.coupled, axis=0)
-        return work.take(plan.slot, axis=0)
+        return work.take(analysis.slot, axis=0)
 
 
 class SingleFront:
@@ -68,17 +68,17 @@ def condense(
     return eliminate(matrix, analyse(matrix, interior, coordinates))
 
 
-def eliminate(matrix: sparse.csr_matrix, plan: Analysis) -> tuple[Multifrontal, np.ndarray]:
-    """The interior factor and the Schur complement (b, b) of a matrix with the pattern that was planned for."""
-    diagonal = np.append(matrix.diagonal(), 1.0)[plan.unknown]
-    last_use = {group.batch: number for number, batch in enumerate(plan.batches) for group in batch.children}
+def eliminate(matrix: sparse.csr_matrix, analysis: Analysis) -> tuple[MultifrontalFactor, np.ndarray]:
+    """The interior factor and the Schur complement (b, b) of a matrix with the pattern that was analysed."""
+    diagonal = np.append(matrix.diagonal(), 1.0)[analysis.unknown]
+    last_use = {group.batch: number for number, batch in enumerate(analysis.batches) for group in batch.children}
     updates: dict[int, np.ndarray] = {}
 
     def assemble(number: int, batch: FrontGroup) -> np.ndarray:
         side = batch.pivots + batch.coupled.shape[1]
         fronts = np.zeros((batch.count, side, side))
         fronts.ravel()[batch.targets] = matrix.data[batch.sources]
-        padded, row = np.nonzero(plan.unknown[batch.slots].reshape(batch.count, batch.pivots) < 0)
+        padded, row = np.nonzero(analysis.unknown[batch.slots].reshape(batch.count, batch.pivots) < 0)
         fronts[padded, row, row] = 1.0
         for group in batch.children:
             _extend_add(fronts, updates[group.batch], group)
@@ -87,11 +87,11 @@ def eliminate(matrix: sparse.csr_matrix, plan: Analysis) -> tuple[Multifrontal, 
         return fronts
 
     blocks = []
-    for number, batch in enumerate(plan.batches[:-1]):
+    for number, batch in enumerate(analysis.batches[:-1]):
         scale = diagonal[batch.slots].reshape(batch.count, batch.pivots)
         inverse, extension, updates[number] = _eliminate_pivots(assemble(number, batch), scale)
         blocks.append((inverse, extension))
-    return Multifrontal(plan, blocks), _mirror(assemble(len(blocks), plan.batches[-1])[0])
+    return MultifrontalFactor(analysis, blocks), _mirror(assemble(len(blocks), analysis.batches[-1])[0])
 
 
 def _eliminate_dense(

@@ -9,7 +9,7 @@ from skfem.helpers import ddot, div, dot, grad, sym_grad
 
 
 @dataclass(frozen=True)
-class Body:
+class Assembled:
     """An unsupported body: its matrix, the place of each unknown, and its rigid modes."""
 
     matrix: sparse.csr_matrix
@@ -22,7 +22,7 @@ class Body:
     def held(self):
         """The body clamped on the face opposite `face(0)`."""
         free = np.flatnonzero(self.coordinates[:, 0] < self.coordinates[:, 0].max())
-        return Body(self.matrix[free][:, free], self.coordinates[free], np.zeros((len(free), 0)))
+        return Assembled(self.matrix[free][:, free], self.coordinates[free], np.zeros((len(free), 0)))
 
     def condense_arguments(self, boundary, backend="scipy"):
         return self.matrix, boundary, self.kernel, backend, self.coordinates, self.kernel
@@ -49,7 +49,7 @@ def scattered(points, dim=2, seed=0):
 def conductor(mesh, element=None, coefficient=lambda x: 1.0):
     basis = skfem.Basis(mesh, element or mesh.elem())
     matrix = skfem.BilinearForm(lambda u, v, w: coefficient(w.x) * dot(grad(u), grad(v))).assemble(basis)
-    return Body(matrix, basis.doflocs.T, np.full((basis.N, 1), basis.N**-0.5))
+    return Assembled(matrix, basis.doflocs.T, np.full((basis.N, 1), basis.N**-0.5))
 
 
 def solid(mesh):
@@ -58,7 +58,7 @@ def solid(mesh):
     points, dim = basis.doflocs.T, mesh.dim()
     along = np.eye(dim)[np.arange(basis.N) % dim]
     turns = [along[:, i] * points[:, j] - along[:, j] * points[:, i] for i in range(dim) for j in range(i)]
-    return Body(matrix, points, np.linalg.qr(np.column_stack([along, *turns]))[0])
+    return Assembled(matrix, points, np.linalg.qr(np.column_stack([along, *turns]))[0])
 
 
 def assert_condensed(condensed, matrix, boundary, tolerance=1e-9):

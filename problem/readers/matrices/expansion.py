@@ -10,7 +10,7 @@ from sepfeti.problem.errors import InputError
 
 
 @dataclass(frozen=True)
-class Expansion:
+class ChaosSeries:
     """mean + sum_j modes[j] psi_j(xi), where psi_j is the orthonormal polynomial with the degrees indices[j]."""
 
     mean: Any
@@ -20,7 +20,7 @@ class Expansion:
 
 def expand(
     blocks: list[Any], loads: list[np.ndarray], indices: np.ndarray | None, load_indices: np.ndarray | None, names: Any
-) -> tuple[tuple[str, ...], Expansion, Expansion]:
+) -> tuple[tuple[str, ...], ChaosSeries, ChaosSeries]:
     """The family of each input, the stiffness and the load. `names` is the `distribution` key."""
     if indices is None and load_indices is not None and len(blocks) > 1:
         raise InputError("`load_indices` needs `indices` too, so that both use the same polynomials")
@@ -74,7 +74,7 @@ def _table(key: str, degrees: np.ndarray, count: int, what: str) -> np.ndarray:
     return degrees
 
 
-def _split(arrays: list[Any], indices: np.ndarray) -> Expansion:
+def _split(arrays: list[Any], indices: np.ndarray) -> ChaosSeries:
     random = np.count_nonzero(indices, axis=1) > 0
     mean = next((array for array, varies in zip(arrays, random) if not varies), 0 * arrays[0])
-    return Expansion(mean, [array for array, varies in zip(arrays, random) if varies], indices[random])
+    return ChaosSeries(mean, [array for array, varies in zip(arrays, random) if varies], indices[random])

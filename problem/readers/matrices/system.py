@@ -13,7 +13,7 @@ from sepfeti.problem.case.matrices import Matrices, MatrixSource, make_matrices
 from sepfeti.problem.errors import InputError
 from sepfeti.problem.readers.matrices.arrays import read_table, resolve
 from sepfeti.problem.readers.matrices.blocks import real, symmetric_blocks, whole
-from sepfeti.problem.readers.matrices.expansion import Expansion, expand
+from sepfeti.problem.readers.matrices.expansion import ChaosSeries, expand
 
 
 @dataclass(frozen=True)
@@ -23,8 +23,8 @@ class System:
     nodes: np.ndarray  # (nodes,) the user's numbers, increasing
     components: int
     families: tuple[str, ...]
-    stiffness: Expansion
-    load: Expansion
+    stiffness: ChaosSeries
+    load: ChaosSeries
     fixed: np.ndarray  # (n,) bool
     values: np.ndarray  # (n,)
     points: np.ndarray | None  # (nodes, dim)

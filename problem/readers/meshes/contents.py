@@ -63,18 +63,18 @@ class Numbering:
         if not len(self.ids):
             return np.full(ids.shape, -1)
         if int(self.ids[-1]) - int(self.ids[0]) == len(self.ids) - 1:
-            places = ids - self.ids[0]
+            positions = ids - self.ids[0]
         else:
-            places = np.searchsorted(self.ids, ids)
-        places = places.clip(0, len(self.ids) - 1)
-        return np.where(self.ids[places] == ids, self.order[places], -1)
+            positions = np.searchsorted(self.ids, ids)
+        positions = positions.clip(0, len(self.ids) - 1)
+        return np.where(self.ids[positions] == ids, self.order[positions], -1)
 
     def require(self, ids: np.ndarray, user: str) -> np.ndarray:
-        places = self.find(ids)
-        if (places < 0).any():
-            missing = np.fmod(ids[places < 0][0], self.stride)
+        positions = self.find(ids)
+        if (positions < 0).any():
+            missing = np.fmod(ids[positions < 0][0], self.stride)
             raise InputError(f"{user} refers to {self.what} {missing}, which the file does not define")
-        return places
+        return positions
 
 
 def require_size(nodes: int = 0, cells: int = 0) -> None:

@@ -68,11 +68,11 @@ def _members(group: Group, elements: dict[str, Elements]) -> Iterator[tuple[int,
     """The dimension, nodes and element numbers of a group's members, one type at a time."""
     for kind, found in elements.items():
         shape = SHAPES[kind]
-        places = np.searchsorted(found.numbers, group.members).clip(max=len(found.numbers) - 1)
-        present = found.numbers[places] == group.members
+        positions = np.searchsorted(found.numbers, group.members).clip(max=len(found.numbers) - 1)
+        present = found.numbers[positions] == group.members
         if not present.any():
             continue
-        rows = found.nodes[places[present]]
+        rows = found.nodes[positions[present]]
         if group.sides is None:
             yield shape.dimension, rows, group.members[present]
         else:

@@ -118,7 +118,7 @@ def apparent_order(kind: str, cells: np.ndarray, points: np.ndarray) -> np.ndarr
     distances = np.linalg.norm(expected[:, :, None] - actual[:, None, corners:], axis=3)
     votes = (distances.argmin(axis=2)[:, :, None] == np.arange(len(shape.between))).mean(axis=0)
     order = votes.argmax(axis=1)
-    # Strongly curved thin cells mislead a few votes; only a clear verdict overrules the format.
+    # Strongly curved thin cells mislead a few votes; only a clear majority overrules the format.
     if votes.max(axis=1).min() < 0.75 or len(set(order)) < len(order):
         return np.arange(shape.size)
     return np.concatenate([np.arange(corners), corners + order])

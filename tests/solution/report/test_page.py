@@ -39,7 +39,7 @@ def awkward_page():
     return Page(report.page(pictured.awkward_bar()))
 
 
-def test_the_verdict_comes_first_and_the_numbers_are_right():
+def test_the_outcome_comes_first_and_the_numbers_are_right():
     texts = awkward_page().texts
     assert texts[0] == "Converged"
     assert float(texts[texts.index("solution at (3, 0.5)") + 1]) == pytest.approx(2 + RESISTANCE_MEANS.sum(), rel=1e-4)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import skfem
 from scipy import sparse
-from support.stiffness import Body, assert_condensed, conductor, cube, scattered, solid, square
+from support.stiffness import Assembled, assert_condensed, conductor, cube, scattered, solid, square
 
 from sepfeti.problem.errors import InputError
 from sepfeti.subdomain.solvers import choose
@@ -22,7 +22,7 @@ def backend(request):
 def two_pieces():
     """Unconnected bodies that overlap in space."""
     first, second = conductor(square(18)), conductor(scattered(200))
-    return Body(
+    return Assembled(
         sparse.block_diag([first.matrix, second.matrix], format="csr"),
         np.vstack([first.coordinates, second.coordinates]),
         sparse.block_diag([first.kernel, second.kernel]).toarray(),

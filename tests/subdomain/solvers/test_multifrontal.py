@@ -15,7 +15,7 @@ from sepfeti.subdomain.solvers import choose, fronts
 
 
 def stored_entries(matrix, coordinates):
-    fronts._recent_plans.cache_clear()
+    fronts._recent_analyses.cache_clear()
     batches = fronts.analyse(matrix, np.arange(matrix.shape[0]), coordinates).batches
     return sum(batch.pivots * (batch.count * batch.pivots + batch.coupled.size) for batch in batches)
 
@@ -64,7 +64,7 @@ def test_entries_that_rounding_left_on_one_side_only():
     np.testing.assert_allclose(body.matrix @ solution, load, atol=1e-10)
 
 
-def test_a_remembered_plan_serves_new_values_but_not_a_new_boundary():
+def test_a_remembered_analysis_serves_new_values_but_not_a_new_boundary():
     for power, axis in (0, 0), (1, 0), (1, 1):
         body = conductor(square(20), coefficient=lambda x, power=power: (1 + x[0]) ** power)
         assert_condensed(choose.condense(*body.condense_arguments(body.face(axis))), body.matrix, body.face(axis))

@@ -153,10 +153,10 @@ def _refuse_stacked_instances(contents: Contents, keys: np.ndarray, scopes: list
         return
     dim = max(SHAPES[kind].dimension for kind, _ in contents.blocks)
     solid = np.concatenate([np.full(len(block), SHAPES[kind].dimension == dim) for kind, block in contents.blocks])
-    places = position_keys(np.vstack([contents.points[block].mean(axis=1) for _, block in contents.blocks])[solid])
-    order = np.argsort(places, kind="stable")
-    places, owners = places[order], keys[solid][order] // STRIDE
-    for clash in np.flatnonzero((places[1:] == places[:-1]) & (owners[1:] != owners[:-1]))[:1]:
+    centres = position_keys(np.vstack([contents.points[block].mean(axis=1) for _, block in contents.blocks])[solid])
+    order = np.argsort(centres, kind="stable")
+    centres, owners = centres[order], keys[solid][order] // STRIDE
+    for clash in np.flatnonzero((centres[1:] == centres[:-1]) & (owners[1:] != owners[:-1]))[:1]:
         raise InputError(
             f"the instances {scopes[owners[clash]].name!r} and {scopes[owners[clash + 1]].name!r} overlap: they have "
             "cells in the same place. Move or delete one of them"

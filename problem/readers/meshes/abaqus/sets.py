@@ -57,9 +57,9 @@ class Sets:
                 self.define(card.keyword, scope, card.require(card.keyword), self._listed(scope, card))
         surfaces = self._surfaces(cards, contents, elements)
         for (kind, name), parts in self._members.items():
-            places = (nodes if kind == "NSET" else elements).find(np.concatenate(parts))
+            positions = (nodes if kind == "NSET" else elements).find(np.concatenate(parts))
             groups = contents.node_sets if kind == "NSET" else contents.groups
-            groups += [Group(places[places >= 0], alias) for alias in self._names(kind, name)]
+            groups += [Group(positions[positions >= 0], alias) for alias in self._names(kind, name)]
         for name, sides in surfaces.items():
             for alias in self._names("SURFACE", name):
                 contents.groups += [Group(members, alias, sides=faces) for members, faces in sides]
@@ -79,8 +79,8 @@ class Sets:
         taken = {group.name.casefold() for group in contents.groups} | {""}
         for name, keys in implied:
             if name.casefold() not in taken:
-                places = elements.find(keys)
-                contents.groups.append(Group(places[places >= 0], name))
+                positions = elements.find(keys)
+                contents.groups.append(Group(positions[positions >= 0], name))
 
     def _register(self, kind: str, scope: Scope, name: str) -> tuple[str, str]:
         key = kind, scope.qualified(name).casefold()
