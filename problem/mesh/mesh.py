@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from sepfeti.problem.errors import InputError
-from sepfeti.problem.mesh.topology import shape_of
+from sepfeti.problem.mesh.reference import corner_count
 from sepfeti.problem.text import suggest
 
 
@@ -37,7 +37,7 @@ class Mesh:
     @cached_property
     def centroids(self) -> np.ndarray:
         """The mean of each cell's corners, (cells, dim)."""
-        corners = [block.T[: shape_of(kind).corners] for kind, block in self.cells.items()]
+        corners = [block.T[: corner_count(kind)] for kind, block in self.cells.items()]
         return np.vstack([sum(self.points.take(nodes, axis=0) for nodes in block) / len(block) for block in corners])
 
     @cached_property

@@ -4,13 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from sepfeti.problem.mesh.keys import set_keys
 from sepfeti.problem.mesh.mesh import Mesh
-from sepfeti.problem.mesh.topology import linear_type, set_keys, shape_of
+from sepfeti.problem.mesh.reference import REFERENCE_CELLS, SECOND_ORDER, corner_count
 
 
 def raise_order(mesh: Mesh) -> Mesh:
     """Add nodes, after the existing ones, at the centres of edges, quadrilaterals and hexahedra. Groups stay."""
-    columns = [block[:, corners] for kind, block in mesh.cells.items() for corners in shape_of(kind).between]
+    columns = [
+        block[:, corners]
+        for kind, block in mesh.cells.items()
+        for corners in REFERENCE_CELLS[SECOND_ORDER[kind]].between
+    ]
     keys = np.concatenate([set_keys(column) for column in columns])
     centres = np.concatenate([mesh.points[column.T].mean(axis=0) for column in columns])
     _, first, added = np.unique(keys, return_index=True, return_inverse=True)
@@ -19,9 +24,9 @@ def raise_order(mesh: Mesh) -> Mesh:
     added = len(mesh.points) + np.argsort(order)[added]
     cells = {}
     for kind, block in mesh.cells.items():
-        shape = shape_of(kind)
-        own, added = np.split(added, [len(shape.between) * len(block)])
-        cells[f"{kind}{len(shape.nodes)}"] = np.hstack([block, own.reshape(len(shape.between), -1).T])
+        reference = REFERENCE_CELLS[SECOND_ORDER[kind]]
+        own, added = np.split(added, [len(reference.between) * len(block)])
+        cells[SECOND_ORDER[kind]] = np.hstack([block, own.reshape(len(reference.between), -1).T])
     return replace(
         mesh,
         points=np.vstack([mesh.points, centres[first[order]]]),
@@ -34,18 +39,20 @@ def lower_order(mesh: Mesh) -> Mesh:
     """Keep the corner nodes only."""
     kept = np.zeros(len(mesh.points), bool)
     for kind, block in mesh.cells.items():
-        kept[block[:, : shape_of(kind).corners]] = True
+        kept[block[:, : corner_count(kind)]] = True
     numbers = np.where(kept, np.cumsum(kept) - 1, -1)
 
     def corners_only(blocks: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         merged: dict[str, list[np.ndarray]] = {}
         for kind, block in blocks.items():
-            merged.setdefault(linear_type(kind), []).append(numbers[block[:, : shape_of(kind).corners]])
+            merged.setdefault(REFERENCE_CELLS[kind].linear, []).append(numbers[block[:, : corner_count(kind)]])
         return {kind: np.vstack(parts) for kind, parts in merged.items()}
 
     # Merging blocks, such as quad8 and quad9, moves cells.
     cells = corners_only(mesh.cells)
-    blocks = np.repeat([list(cells).index(linear_type(k)) for k in mesh.cells], [len(b) for b in mesh.cells.values()])
+    blocks = np.repeat(
+        [list(cells).index(REFERENCE_CELLS[k].linear) for k in mesh.cells], [len(b) for b in mesh.cells.values()]
+    )
     moved = np.argsort(np.argsort(blocks, kind="stable"))
     return Mesh(
         mesh.points[kept],

@@ -6,8 +6,9 @@ import numpy as np
 
 from sepfeti.problem.case.case import Boundary
 from sepfeti.problem.errors import InputError
+from sepfeti.problem.mesh.keys import set_keys
 from sepfeti.problem.mesh.mesh import Mesh
-from sepfeti.problem.mesh.topology import facets_of, set_keys, shape_of
+from sepfeti.problem.mesh.reference import corner_count, facets_of
 from sepfeti.problem.partition.regions import extent_of
 from sepfeti.problem.text import position
 
@@ -43,7 +44,7 @@ def select_boundary(boundary: Boundary, mesh: Mesh, size: float, written: int, n
     for name in boundary.groups:
         key = mesh.group_key(name, boundary.place, of_cells=False)
         for kind, block in mesh.facet_groups.get(key, {}).items():
-            corners.append(block[:, : shape_of(kind).corners])
+            corners.append(block[:, : corner_count(kind)])
             listed[corners[-1]] = True
         # A value takes the nodes of the same name too. The same number in another dimension is another group.
         namesake = boundary.kind == "value" and key in mesh.node_groups and not key.isdigit()
@@ -97,15 +98,15 @@ def _sides_within(mesh: Mesh, marked: np.ndarray) -> dict[str, Facets]:
     for kind, block in mesh.cells.items():
         name, table = facets_of(kind)
         # A facet has at least `dim` corners, so one of them is not among the cell's last dim - 1.
-        tested = block.T[: shape_of(kind).corners - mesh.dim + 1]
+        tested = block.T[: corner_count(kind) - mesh.dim + 1]
         near = np.flatnonzero(np.logical_or.reduce([marked[nodes] for nodes in tested]))
-        cells, sides = np.nonzero(marked[block[near]][:, table[:, : shape_of(name).corners]].all(axis=2))
+        cells, sides = np.nonzero(marked[block[near]][:, table[:, : corner_count(name)]].all(axis=2))
         found.setdefault(name, []).append((block[near[cells, None], table[sides]], start + near[cells]))
         start += len(block)
     result = {}
     for name, parts in found.items():
         nodes, cells = map(np.concatenate, zip(*parts))
-        keys = set_keys(nodes[:, : shape_of(name).corners])
+        keys = set_keys(nodes[:, : corner_count(name)])
         _, inverse, counts = np.unique(keys, return_inverse=True, return_counts=True)
         result[name] = Facets(nodes, cells, keys, counts[inverse] == 1)
     return result

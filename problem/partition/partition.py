@@ -9,10 +9,11 @@ from sepfeti.problem.case.case import Case, MeshSource, RandomField
 from sepfeti.problem.case.dimension import check_dimension
 from sepfeti.problem.errors import InputError
 from sepfeti.problem.mesh.boxes import mesh_boxes
+from sepfeti.problem.mesh.keys import distinct
 from sepfeti.problem.mesh.mesh import Mesh
 from sepfeti.problem.mesh.order import lower_order, raise_order
 from sepfeti.problem.mesh.piece import Piece
-from sepfeti.problem.mesh.topology import distinct, linear_type, shape_of
+from sepfeti.problem.mesh.reference import REFERENCE_CELLS, SECOND_ORDER
 from sepfeti.problem.partition.facets import Selection, select_boundary
 from sepfeti.problem.partition.parts import cut
 from sepfeti.problem.partition.regions import extent_of, select_regions
@@ -141,7 +142,7 @@ def split(case: Case) -> Partition:
 
 def _with_order(mesh: Mesh, source: MeshSource) -> tuple[Mesh, int]:
     """The mesh at the order asked for, and how many of its nodes have the position that the user meant."""
-    linear = [linear_type(kind) == kind for kind in mesh.cells]
+    linear = [REFERENCE_CELLS[kind].linear == kind for kind in mesh.cells]
     raising = source.order == 2 and all(linear)
     nodes = len(mesh.points) * (2**mesh.dim if raising else 1)
     if source.file and (nodes > limits.NODES or mesh.cell_count > limits.CELLS):
@@ -165,7 +166,8 @@ def _rounding_size(mesh: Mesh, source: MeshSource) -> float:
     if source.cells_per_unit:
         return min(extent, 1000 / source.cells_per_unit)
     for kind, block in mesh.cells.items():
-        for first, second in (corners for corners in shape_of(kind).between if len(corners) == 2):
+        further = REFERENCE_CELLS[SECOND_ORDER[REFERENCE_CELLS[kind].linear]].between
+        for first, second in (corners for corners in further if len(corners) == 2):
             edges = mesh.points.take(block[:, first], axis=0) - mesh.points.take(block[:, second], axis=0)
             squares = np.einsum("ij,ij->i", edges, edges)
             extent = min(extent, 1000 * float(np.sqrt(squares.min(where=squares > 0, initial=np.inf))))
@@ -174,7 +176,9 @@ def _rounding_size(mesh: Mesh, source: MeshSource) -> float:
 
 def _check_points(case: Case, mesh: Mesh) -> None:
     # A curved cell can bulge a little beyond its nodes.
-    curved = any(linear_type(kind) != kind for kind in mesh.cells) and case.mesh is not None and case.mesh.file
+    curved = (
+        any(REFERENCE_CELLS[kind].linear != kind for kind in mesh.cells) and case.mesh is not None and case.mesh.file
+    )
     margin = (1e-2 if curved else 1e-6) * np.ptp(mesh.bounds, axis=0).max()
     for quantity in case.quantities:
         if quantity.point and np.abs(np.clip(quantity.point, *mesh.bounds) - quantity.point).max() > margin:

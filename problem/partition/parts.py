@@ -4,7 +4,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from sepfeti.problem.mesh.topology import set_keys, shape_of
+from sepfeti.problem.mesh.keys import set_keys
+from sepfeti.problem.mesh.reference import REFERENCE_CELLS
 
 
 def cut(blocks: dict[str, np.ndarray], parts: int) -> np.ndarray:
@@ -33,7 +34,7 @@ def cut(blocks: dict[str, np.ndarray], parts: int) -> np.ndarray:
 
 def _neighbours(blocks: dict[str, np.ndarray]) -> sparse.csr_array:
     """The graph of cells that share a facet."""
-    facets = [set_keys(block[:, shape_of(kind).facets]) for kind, block in blocks.items()]
+    facets = [set_keys(block[:, REFERENCE_CELLS[kind].facets]) for kind, block in blocks.items()]
     sides = np.concatenate([np.full(len(block), block.shape[1]) for block in facets])
     keys = np.concatenate([block.ravel() for block in facets])
     order = np.argsort(keys)

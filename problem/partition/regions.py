@@ -6,8 +6,8 @@ import numpy as np
 
 from sepfeti.problem.case.case import Box, Region
 from sepfeti.problem.errors import InputError
+from sepfeti.problem.mesh.keys import distinct
 from sepfeti.problem.mesh.mesh import Mesh
-from sepfeti.problem.mesh.topology import distinct
 from sepfeti.problem.text import listing, position
 
 

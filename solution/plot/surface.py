@@ -5,7 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from sepfeti.problem.mesh.topology import facets_of, set_keys, shape_of
+from sepfeti.problem.mesh.keys import set_keys
+from sepfeti.problem.mesh.reference import REFERENCE_CELLS, facets_of
 
 _RING = (0, 4, 1, 5, 2, 6, 3, 7, 0)
 # Second-order cells are cut along their middle nodes, so that curved edges and the values there show.
@@ -35,7 +36,7 @@ def _outer_facets(cells: dict[str, np.ndarray], starts: np.ndarray) -> Iterator[
     sides = [
         (facets_of(kind)[0], block, start, slots, len(corners))
         for (kind, block), start in zip(cells.items(), starts)
-        for slots, corners in zip(facets_of(kind)[1], shape_of(kind).facets)
+        for slots, corners in zip(facets_of(kind)[1], REFERENCE_CELLS[kind].facets)
     ]
     keys = [set_keys(block[:, slots[:corners]]) for _, block, _, slots, corners in sides]
     ordered = np.concatenate(keys)

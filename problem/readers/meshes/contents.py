@@ -6,14 +6,14 @@ import numpy as np
 
 from sepfeti.problem.case import limits
 from sepfeti.problem.errors import InputError
-from sepfeti.problem.readers.meshes.shapes import SHAPES
+from sepfeti.problem.mesh.reference import REFERENCE_CELLS
 
 
 @dataclass(frozen=True)
 class Group:
     """`members` count elements through the blocks, or are rows of the points for a node set.
 
-    With `sides`, the group is one side of each member, as a position in `Shape.sides`.
+    With `sides`, the group is one side of each member, as a position in `ReferenceCell.facets`.
     `label` ("curve", "node set") tells the group apart when another has the same number.
     """
 
@@ -38,8 +38,8 @@ class Contents:
 
     def add(self, kind: str, elements: np.ndarray) -> np.ndarray:
         """Append a block and return the numbers that groups know its elements by."""
-        if elements.shape[1:] != (SHAPES[kind].size,):
-            raise ValueError(f"{kind} elements do not have {SHAPES[kind].size} nodes")
+        if elements.shape[1:] != (REFERENCE_CELLS[kind].size,):
+            raise ValueError(f"{kind} elements do not have {REFERENCE_CELLS[kind].size} nodes")
         require_size(len(self.points), self.count + len(elements))
         if len(elements):
             self.blocks.append((kind, elements.astype(np.int64, copy=False)))

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from sepfeti.problem.errors import InputError
+from sepfeti.problem.mesh.reference import REFERENCE_CELLS
 from sepfeti.problem.readers.meshes.contents import Contents, Group, decode_name, require_size, unsupported
-from sepfeti.problem.readers.meshes.shapes import SHAPES
 
 _PLANES = {3: "triangle", 6: "triangle6", 4: "quad", 8: "quad8", 9: "quad9"}
 _TYPES = {
@@ -24,8 +24,8 @@ _TYPES = {
 }
 _HEXAHEDRON20 = [*range(12), 16, 17, 18, 19, 12, 13, 14, 15]
 _TO_VTK = {"hexahedron20": _HEXAHEDRON20, "hexahedron27": [*_HEXAHEDRON20, 23, 24, 25, 26, 21, 22, 20]}
-# Positions in `Shape.sides` of the sides 1, 2, ...
-_SIDES = {"triangle": (0, 1, 2), "quad": (0, 1, 2, 3), "tetra": (0, 1, 2, 3), "hexahedron": (2, 1, 3, 0, 4, 5)}
+# Positions in `ReferenceCell.facets` of the sides 1, 2, ...
+_SIDES = {"triangle": (0, 1, 2), "quad": (0, 1, 2, 3), "tetra": (1, 2, 3, 0), "hexahedron": (2, 1, 3, 0, 4, 5)}
 
 Variables = Mapping[str, Any]
 
@@ -108,7 +108,7 @@ def _renumbered_sides(side_sets: list[Group], contents: Contents, type_names: li
     blocks = np.searchsorted(starts, members, side="right") - 1
     found = np.full(len(sides), -1)
     for block, ((kind, _), type_name) in enumerate(zip(contents.blocks, type_names)):
-        linear, own = SHAPES[kind].linear, sides[blocks == block]
+        linear, own = REFERENCE_CELLS[kind].linear, sides[blocks == block]
         shell = "SHELL" in type_name or (linear == "triangle" and contents.points.shape[1] == 3)
         if shell and "SHELL" not in type_name:
             shell = any(

@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 
 from sepfeti.problem.errors import InputError
+from sepfeti.problem.mesh.reference import REFERENCE_CELLS
 from sepfeti.problem.readers.meshes.contents import Contents, Group, Numbering, decode_name, split_by, unsupported
 from sepfeti.problem.readers.meshes.gmsh_sections import Section, sections
-from sepfeti.problem.readers.meshes.shapes import SHAPES
 from sepfeti.problem.text import read_text
 
 _TYPES = {
@@ -66,7 +66,7 @@ def _contents(contents: Contents, blocks: list[Block], names: dict[Key, str]) ->
     for kind, ids, groups in blocks:
         numbers = contents.add(kind, numbering.require(ids, "an element")[:, _TO_VTK.get(kind, slice(None))])
         for tag, rows in groups.items():
-            members[SHAPES[kind].dimension, tag].append(numbers[rows])
+            members[REFERENCE_CELLS[kind].dimension, tag].append(numbers[rows])
     for dim, tag in sorted(members, key=lambda key: (-key[0], key[1])):
         contents.groups.append(Group(np.concatenate(members[dim, tag]), names.get((dim, tag), ""), tag, _LABELS[dim]))
     if names and not members:
@@ -97,7 +97,7 @@ def _elements_2(section: Section) -> Iterator[Block]:
         kind = _kind(code)
         if count < 1 or tags < 0:
             raise ValueError("an element's header is not valid")
-        width = tags + SHAPES[kind].size
+        width = tags + REFERENCE_CELLS[kind].size
         rows = section.run(3 + count * (width + section.binary), same, left // count)[:, 3:]
         rows = rows.reshape(-1, width + section.binary)[:, -width:]
         left -= len(rows)
@@ -138,6 +138,6 @@ def _elements_4(section: Section, physical: dict[Key, list[int]]) -> Iterator[Bl
     for _ in range(section.sizes(4)[0]):
         dim, tag, code = section.integers(3).tolist()
         kind = _kind(code)
-        width = 1 + SHAPES[kind].size
+        width = 1 + REFERENCE_CELLS[kind].size
         rows = section.sizes(int(section.sizes(1)[0]) * width).reshape(-1, width)
         yield kind, rows[:, 1:], dict.fromkeys(physical.get((dim, tag), ()), slice(None))

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sepfeti.problem.errors import InputError
+from sepfeti.problem.mesh.keys import set_keys
+from sepfeti.problem.mesh.reference import FACET_TYPES, REFERENCE_CELLS
 from sepfeti.problem.readers.meshes.contents import Contents, Group
-from sepfeti.problem.readers.meshes.shapes import SHAPES, SIDE_TYPES, set_keys
 
 Facets = dict[str, np.ndarray]
 
@@ -67,17 +68,19 @@ def sort_groups(
 def _members(group: Group, elements: dict[str, Elements]) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
     """The dimension, nodes and element numbers of a group's members, one type at a time."""
     for kind, found in elements.items():
-        shape = SHAPES[kind]
+        reference = REFERENCE_CELLS[kind]
         positions = np.searchsorted(found.numbers, group.members).clip(max=len(found.numbers) - 1)
         present = found.numbers[positions] == group.members
         if not present.any():
             continue
         rows = found.nodes[positions[present]]
         if group.sides is None:
-            yield shape.dimension, rows, group.members[present]
+            yield reference.dimension, rows, group.members[present]
         else:
-            corners = np.array(shape.sides)[group.sides[present]]
-            yield shape.dimension - 1, np.take_along_axis(rows, corners, axis=1), group.members[present]
+            # A group's faces begin at their lowest corner, as in the fingerprints of stored checkpoints.
+            facets = [np.roll(facet, -np.argmin(facet)) if len(facet) > 2 else facet for facet in reference.facets]
+            corners = np.array(facets)[group.sides[present]]
+            yield reference.dimension - 1, np.take_along_axis(rows, corners, axis=1), group.members[present]
 
 
 def _keyed(parts: list[tuple[Group, np.ndarray]], owners: dict[int, str]) -> dict[str, list[np.ndarray]]:
@@ -107,6 +110,6 @@ def _distinct_facets(parts: list[np.ndarray], dim: int) -> Facets:
     by_type = defaultdict(list)
     for rows in parts:
         corners = 2 if dim == 2 else 3 if rows.shape[1] in (3, 6) else 4
-        by_type[SIDE_TYPES[corners]].append(rows[:, :corners])
+        by_type[FACET_TYPES[corners]].append(rows[:, :corners])
     joined = {kind: np.concatenate(blocks) for kind, blocks in by_type.items()}
     return {kind: rows[np.sort(np.unique(set_keys(rows), return_index=True)[1])] for kind, rows in joined.items()}

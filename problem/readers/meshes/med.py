@@ -10,8 +10,8 @@ import h5py
 import numpy as np
 
 from sepfeti.problem.errors import InputError
+from sepfeti.problem.mesh.reference import REFERENCE_CELLS
 from sepfeti.problem.readers.meshes.contents import Contents, Group, decode_name, require_size, split_by, unsupported
-from sepfeti.problem.readers.meshes.shapes import SHAPES
 from sepfeti.problem.text import listing
 
 _TYPES = {
@@ -46,8 +46,8 @@ def read(path: Path) -> Contents:
             if name not in _TYPES:
                 raise unsupported(_OTHER_TYPES.get(name, name))
             kind = _TYPES[name]
-            require_size(cells=block["NOD"].size // SHAPES[kind].size)
-            elements = block["NOD"][()].reshape(SHAPES[kind].size, -1).T - 1
+            require_size(cells=block["NOD"].size // REFERENCE_CELLS[kind].size)
+            elements = block["NOD"][()].reshape(REFERENCE_CELLS[kind].size, -1).T - 1
             contents.add(kind, elements[:, _TO_VTK.get(kind, slice(None))])
             tags.append(block["FAM"][()].reshape(len(elements)) if "FAM" in block else np.zeros(len(elements), int))
         contents.groups = _groups(np.concatenate(tags), families.get("ELEME", {}))

@@ -5,22 +5,24 @@ from collections import defaultdict
 import numpy as np
 
 from sepfeti.problem.errors import InputError
+from sepfeti.problem.mesh.keys import position_keys, scramble, set_keys
 from sepfeti.problem.mesh.mesh import Mesh
+from sepfeti.problem.mesh.reference import REFERENCE_CELLS, corner_count
+from sepfeti.problem.readers.meshes.checks import apparent_order, jacobians
 from sepfeti.problem.readers.meshes.contents import Contents
 from sepfeti.problem.readers.meshes.groups import Elements, sort_groups
-from sepfeti.problem.readers.meshes.shapes import SHAPES, apparent_order, jacobians, position_keys, scramble, set_keys
 
 
 def tidy(contents: Contents) -> Mesh:
     elements = _by_type(contents)
-    dim = max((SHAPES[kind].dimension for kind in elements), default=0)
+    dim = max((REFERENCE_CELLS[kind].dimension for kind in elements), default=0)
     if dim < 2:
         raise InputError(
             "it has no triangles, quadrilaterals, tetrahedra or hexahedra (Gmsh saves only the elements of "
             "physical groups: give the body itself a Physical Surface or Physical Volume)"
         )
     cells, cell_numbers = _distinct_cells(elements, dim, contents.count)
-    if len({bool(SHAPES[kind].between) for kind in cells}) > 1:
+    if len({bool(REFERENCE_CELLS[kind].between) for kind in cells}) > 1:
         raise InputError(f"it mixes first- and second-order cells ({', '.join(cells)}); use one order throughout")
 
     used = np.zeros(len(contents.points), bool)
@@ -56,7 +58,7 @@ def _by_type(contents: Contents) -> dict[str, Elements]:
     for kind, block in contents.blocks:
         parts[kind].append((block, np.arange(start, start + len(block))))
         start += len(block)
-    elements = {kind: Elements(*map(np.concatenate, zip(*parts[kind]))) for kind in SHAPES if kind in parts}
+    elements = {kind: Elements(*map(np.concatenate, zip(*parts[kind]))) for kind in REFERENCE_CELLS if kind in parts}
     for kind, found in elements.items():
         if found.nodes.min() < 0 or found.nodes.max() >= len(contents.points):
             raise InputError(f"a {kind} element refers to a node that the file does not define")
@@ -68,8 +70,8 @@ def _distinct_cells(elements: dict[str, Elements], dim: int, count: int) -> tupl
     elements = _collapsed_as_triangles(elements) if dim == 2 and "quad" in elements else elements
     cells, cell_numbers, start = {}, np.full(count, -1), 0
     for kind, found in elements.items():
-        if SHAPES[kind].dimension == dim and len(found.nodes):
-            keys = set_keys(found.nodes[:, : len(SHAPES[kind].corners)])
+        if REFERENCE_CELLS[kind].dimension == dim and len(found.nodes):
+            keys = set_keys(found.nodes[:, : corner_count(kind)])
             _, first, same = np.unique(keys, return_index=True, return_inverse=True)
             kept = np.zeros(len(keys), bool)
             kept[first] = True
@@ -113,14 +115,14 @@ def _oriented(
 ) -> dict[str, np.ndarray]:
     result, turned = {}, 0
     for kind, block in cells.items():
-        shape = SHAPES[kind]
+        reference = REFERENCE_CELLS[kind]
         determinants = jacobians(kind, block, points)
-        if shape.between and ((order := apparent_order(kind, block, points)) != np.arange(shape.size)).any():
+        if reference.between and ((order := apparent_order(kind, block, points)) != np.arange(reference.size)).any():
             block = block[:, order]
             determinants = jacobians(kind, block, points)
             notes.append(f"the {kind} cells list their nodes in another format's order; it was found from the geometry")
         inverted = determinants.sum(axis=1) < 0
-        corners = np.sort(block[:, : len(shape.corners)], axis=1)
+        corners = np.sort(block[:, : len(reference.corners)], axis=1)
         bad = (corners[:, 1:] == corners[:, :-1]).any(axis=1)
         bad |= np.where(inverted, -determinants.max(axis=1), determinants.min(axis=1)) < 1e-13
         if bad.any():
@@ -128,7 +130,7 @@ def _oriented(
                 f"{bad.sum()} of its {kind} cells are flat, collapsed or folded over themselves; the first is "
                 f"{_describe(block[bad][0], points, node_ids)}"
             )
-        block[inverted] = block[inverted][:, shape.mirror]
+        block[inverted] = block[inverted][:, reference.mirror]
         turned += int(inverted.sum())
         result[kind] = block
     if 0 < turned < sum(map(len, result.values())):
@@ -138,7 +140,7 @@ def _oriented(
 
 def _refuse_overlap(cells: dict[str, np.ndarray], points: np.ndarray, node_ids: np.ndarray) -> None:
     """A cell that is inverted because the mesh is tangled lies on the same side of a facet as its neighbour."""
-    facets = [block[:, side] for kind, block in cells.items() for side in SHAPES[kind].sides]
+    facets = [block[:, side] for kind, block in cells.items() for side in REFERENCE_CELLS[kind].facets]
     keys = []
     for nodes in facets:
         directed_edges = scramble(scramble(nodes) + np.roll(nodes, -1, axis=1).astype(np.uint64))

@@ -14,9 +14,9 @@ from xml.etree import ElementTree
 import numpy as np
 
 from sepfeti.problem.errors import InputError
+from sepfeti.problem.mesh.reference import REFERENCE_CELLS
 from sepfeti.problem.readers.meshes.contents import Contents, parse_numbers, require_size, split_by, unsupported
 from sepfeti.problem.readers.meshes.markers import Marker, add_markers
-from sepfeti.problem.readers.meshes.shapes import SHAPES
 from sepfeti.problem.text import read_text
 
 _TYPES = {
@@ -130,7 +130,7 @@ def _add_cells(contents: Contents, document: _Document, piece: ElementTree.Eleme
         kind = _TYPES.get(code) or _BY_SIZE.get((code, size))
         if kind is None:
             raise unsupported(_OTHER_TYPES.get(code, f"VTK type {code} ({size} nodes)"))
-        if size != SHAPES[kind].size:
+        if size != REFERENCE_CELLS[kind].size:
             raise ValueError(f"a {kind} has {size} nodes")
         cells = nodes[connectivity[ends[rows, None] - size + np.arange(size)]]
         numbers[rows] = contents.add(kind, cells[:, _PIXELS.get(code, slice(None))])

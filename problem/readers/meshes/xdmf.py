@@ -12,9 +12,9 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from sepfeti.problem.errors import InputError
+from sepfeti.problem.mesh.reference import REFERENCE_CELLS
 from sepfeti.problem.readers.meshes.contents import Contents, parse_numbers, require_size, unsupported
 from sepfeti.problem.readers.meshes.markers import Marker, add_markers
-from sepfeti.problem.readers.meshes.shapes import SHAPES
 from sepfeti.problem.text import read_text
 
 # The code in a mixed topology, and the names.
@@ -81,13 +81,13 @@ def _add_elements(contents: Contents, topology: Element, path: Path) -> np.ndarr
     if folded != "mixed":
         kind = _BY_NAME[folded]
         kind = "line3" if kind == "line" and data.shape[1:] == (3,) else kind
-        return contents.add(kind, (data if data.ndim == 2 else data.reshape(-1, SHAPES[kind].size)) - base)
+        return contents.add(kind, (data if data.ndim == 2 else data.reshape(-1, REFERENCE_CELLS[kind].size)) - base)
     data, numbers = data.ravel(), []
     while len(data):
         code = int(data[0])
         if code not in _BY_CODE:
             raise unsupported(_OTHER_CODES.get(code, f"XDMF type {code}"))
-        size = SHAPES[_BY_CODE[code]].size
+        size = REFERENCE_CELLS[_BY_CODE[code]].size
         head = 1 + (code <= 2)  # points and lines state their number of nodes
         if head == 2 and data[1] != size:
             raise unsupported("polyline")

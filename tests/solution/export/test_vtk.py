@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import pictured
 
-from sepfeti.problem.mesh.topology import linear_type, shape_of
+from sepfeti.problem.mesh.reference import REFERENCE_CELLS
 from sepfeti.solution.export.export import WRITERS
 from sepfeti.solution.export.fields import Fields
 
@@ -54,9 +54,9 @@ def total_size(grid, measure):
 def test_each_node_lies_where_vtk_expects_it(tmp_path, suffix, kinds):
     points, cells = [], {}
     for kind, count in kinds.items():
-        corners = np.array(CORNERS[linear_type(kind)], dtype=float)
+        corners = np.array(CORNERS[REFERENCE_CELLS[kind].linear], dtype=float)
         cells[kind] = len(points) + np.arange(count)[None]
-        points += [corners[list(around)].mean(axis=0) for around in shape_of(kind).nodes[:count]]
+        points += [corners[list(around)].mean(axis=0) for around in REFERENCE_CELLS[kind].node_corners]
     numbers = dict.fromkeys(["subdomain", "region"], np.zeros(len(points), dtype=np.int32))
     WRITERS[suffix](path := tmp_path / f"cells{suffix}", Fields(np.array(points), cells, (), numbers, {}, {}, ""))
     grid = read(path)

@@ -9,11 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from sepfeti.problem.errors import InputError
+from sepfeti.problem.mesh.keys import position_keys
+from sepfeti.problem.mesh.reference import REFERENCE_CELLS
 from sepfeti.problem.readers.meshes.abaqus.cards import Card, read_cards
 from sepfeti.problem.readers.meshes.abaqus.elements import TO_VTK, element_kind
 from sepfeti.problem.readers.meshes.abaqus.sets import STRIDE, Scope, Sets
 from sepfeti.problem.readers.meshes.contents import Contents, Numbering
-from sepfeti.problem.readers.meshes.shapes import SHAPES, position_keys
 
 _GENERATORS = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "IMPORT", "SYMMETRICMODELGENERATION")
 _CONSTRAINTS = (
@@ -40,7 +41,7 @@ def read(path: Path) -> Contents:
         for card in (card for card in scope.cards if card.keyword == "ELEMENT"):
             name = card.require("TYPE").upper()
             kind = element_kind(name)
-            dimensions[name] = SHAPES[kind].dimension if kind else 0
+            dimensions[name] = REFERENCE_CELLS[kind].dimension if kind else 0
             rows = _element_rows(card, kind) + scope.offset
             sets.define("ELSET", scope, card.parameters.get("ELSET"), rows[:, 0])
             if kind:
@@ -131,7 +132,7 @@ def _element_rows(card: Card, kind: str | None) -> np.ndarray:
     """Each element's number, then its nodes. Only the number is needed of one that is skipped."""
     if kind is None:
         return card.numbers(np.int64, " ".join(line[0] for line in card.lines()))[:, None]
-    values, width = card.numbers(np.int64), 1 + SHAPES[kind].size
+    values, width = card.numbers(np.int64), 1 + REFERENCE_CELLS[kind].size
     first = len(card.numbers(np.int64, card.data.partition("\n")[0]))
     if kind.startswith("line") and first > width:
         return values.reshape(-1, first)[:, :width]  # a beam's orientation node
@@ -151,8 +152,10 @@ def _node_ids(keys: np.ndarray) -> np.ndarray:
 def _refuse_stacked_instances(contents: Contents, keys: np.ndarray, scopes: list[Scope]) -> None:
     if len(scopes) < 3 or not contents.blocks:
         return
-    dim = max(SHAPES[kind].dimension for kind, _ in contents.blocks)
-    solid = np.concatenate([np.full(len(block), SHAPES[kind].dimension == dim) for kind, block in contents.blocks])
+    dim = max(REFERENCE_CELLS[kind].dimension for kind, _ in contents.blocks)
+    solid = np.concatenate(
+        [np.full(len(block), REFERENCE_CELLS[kind].dimension == dim) for kind, block in contents.blocks]
+    )
     centres = position_keys(np.vstack([contents.points[block].mean(axis=1) for _, block in contents.blocks])[solid])
     order = np.argsort(centres, kind="stable")
     centres, owners = centres[order], keys[solid][order] // STRIDE

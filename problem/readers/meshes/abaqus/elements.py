@@ -16,8 +16,8 @@ _FAMILIES = (
 _DISCRETE = r"SPRING|DASHPOT|MASS|ROTARYI|HEATCAP|CONN[23]D|D?GAP|DCOUP|JOINT|RB[23]D"
 
 TO_VTK = {"line3": [0, 2, 1], "hexahedron27": [*range(20), 26, 24, 23, 25, 21, 22, 20]}
-# Positions in `Shape.sides` of the faces S1, S2, ...
-FACES = {"triangle": (0, 1, 2), "quad": (0, 1, 2, 3), "tetra": (3, 0, 1, 2), "hexahedron": (4, 5, 2, 1, 3, 0)}
+# Positions in `ReferenceCell.facets` of the faces S1, S2, ...
+FACES = {"triangle": (0, 1, 2), "quad": (0, 1, 2, 3), "tetra": (0, 1, 2, 3), "hexahedron": (4, 5, 2, 1, 3, 0)}
 
 
 def element_kind(name: str) -> str | None:

@@ -8,10 +8,11 @@ from functools import cache
 import numpy as np
 
 from sepfeti.problem.errors import InputError
+from sepfeti.problem.mesh.keys import scramble
+from sepfeti.problem.mesh.reference import REFERENCE_CELLS
 from sepfeti.problem.readers.meshes.abaqus.cards import Card, split_fields
 from sepfeti.problem.readers.meshes.abaqus.elements import FACES
 from sepfeti.problem.readers.meshes.contents import Contents, Group, Numbering
-from sepfeti.problem.readers.meshes.shapes import SHAPES, set_keys
 
 # Each instance numbers its own nodes and elements; a key is that number plus a multiple of this.
 STRIDE = 2**40
@@ -172,11 +173,11 @@ def _nodes_of(contents: Contents, members: np.ndarray) -> np.ndarray:
 
 
 def _sides(contents: Contents, members: np.ndarray, face: str, card: Card) -> np.ndarray | None:
-    """Positions in `Shape.sides`, or None for the face of a shell, which is the element itself."""
+    """Positions in `ReferenceCell.facets`, or None for the face of a shell, which is the element itself."""
     if face in ("SPOS", "SNEG"):
         return None
     number = int(face[1]) - 1 if re.fullmatch(r"[SE][1-6]", face) else 6
-    faces = [FACES.get(SHAPES[kind].linear, ()) for kind, _ in contents.blocks]
+    faces = [FACES.get(REFERENCE_CELLS[kind].linear, ()) for kind, _ in contents.blocks]
     by_block = np.array([own[number] if number < len(own) else -1 for own in faces])
     sides = by_block[np.searchsorted(_starts(contents), members, side="right") - 1]
     if (sides < 0).any():
@@ -185,11 +186,14 @@ def _sides(contents: Contents, members: np.ndarray, face: str, card: Card) -> np
 
 
 def _free_sides(contents: Contents) -> tuple[np.ndarray, np.ndarray]:
-    """The element and side of each facet that only one element has."""
+    """The element and side of each facet that only one element has.
+
+    They come in the order of these keys, which is part of the fingerprint in stored checkpoints.
+    """
     parts = [
-        (set_keys(block[:, corners]), start + np.arange(len(block)), np.full(len(block), side))
+        (scramble(block[:, corners]).sum(axis=1), start + np.arange(len(block)), np.full(len(block), side))
         for (kind, block), start in zip(contents.blocks, _starts(contents))
-        for side, corners in enumerate(SHAPES[kind].sides)
+        for side, corners in enumerate(REFERENCE_CELLS[kind].facets)
     ]
     keys, members, sides = map(np.concatenate, zip(*parts))
     _, first, counts = np.unique(keys, return_index=True, return_counts=True)
