@@ -36,7 +36,7 @@ def compare() -> list[Row]:
         body = Undivided.named(name, cells, overrides)
         boundary = np.flatnonzero(on_boundary(body.coordinates))
         sizes = {"subdomain": label, "unknowns": len(body.load), "boundary": len(boundary)}
-        for backend in ("scipy", *choose.PACKAGES):
+        for backend in ("builtin", *choose.PACKAGES):
             with suppress(InputError):  # not installed
                 rows.append(sizes | {"solver": backend} | _backend(body, boundary, backend))
         rows.append(sizes | {"solver": "SuperLU, interior only"} | _superlu(body.mean, boundary))

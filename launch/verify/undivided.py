@@ -78,7 +78,7 @@ class Undivided:
         matrix = sparse.csr_matrix((entries, (self._rows, self._columns)), shape=(len(load),) * 2)
         points = self._body.points[self._free // self._body.components]
         # Not "auto", which may choose an iterative solver that would need the rigid modes.
-        return factorise(matrix, "scipy", points if points.size else None).solve(load[:, None])[:, 0]
+        return factorise(matrix, "builtin", points if points.size else None).solve(load[:, None])[:, 0]
 
 
 def _local_problem(solution: Solution, subdomain: int) -> LocalProblem:

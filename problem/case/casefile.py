@@ -36,6 +36,15 @@ from sepfeti.problem.text import read_text, shorten
 _CONDITIONS = {"diffusion": ("value", "flux", "convection"), "elasticity": ("value", "traction", "pressure")}
 _FIELDS = {"diffusion": ("solution", "flux"), "elasticity": ("solution", "stress")}
 _STRESSES = ("xx", "yy", "zz", "xy", "yz", "xz", "von_mises")
+
+
+def _read_backend(value: Any, place: str) -> str:
+    """Case files and stored results may call the built-in solver "scipy"."""
+    if isinstance(value, str) and value.strip().lower() == "scipy":
+        return "builtin"
+    return choice("auto", "builtin", "cholmod", "petsc")(value, place)
+
+
 _SOLVER: dict[str, Reader[Any]] = {
     "tolerance": between(0, 1),
     "residual_tolerance": between(0),
@@ -46,7 +55,7 @@ _SOLVER: dict[str, Reader[Any]] = {
     "local_operator": choice("mean", "block"),
     "preconditioner": choice("dirichlet", "lumped", "none"),
     "pcpg_tolerance": between(0, 1),
-    "backend": choice("auto", "scipy", "cholmod", "petsc"),
+    "backend": _read_backend,
 }
 
 

@@ -17,4 +17,4 @@ class Settings:
     local_operator: Literal["mean", "block"] = "mean"
     preconditioner: Literal["dirichlet", "lumped", "none"] = "dirichlet"
     pcpg_tolerance: float = 1e-8
-    backend: Literal["auto", "scipy", "cholmod", "petsc"] = "auto"
+    backend: Literal["auto", "builtin", "cholmod", "petsc"] = "auto"

@@ -55,7 +55,7 @@ def condense(
     matrix, boundary = _canonical(matrix), np.asarray(boundary, dtype=np.intp)
     fits = _schur_fits(matrix.shape[0], len(boundary), *_kind(coordinates))
     backend = _resolve(backend, matrix, coordinates, with_schur=fits)
-    if backend == "scipy" and fits:
+    if backend == "builtin" and fits:
         interior, schur = multifrontal.condense(matrix, boundary, coordinates)
     else:
         inside = complement(matrix.shape[0], boundary)
@@ -115,7 +115,9 @@ def _resolve(backend: str, matrix: sparse.csr_matrix, coordinates: np.ndarray | 
     size, (dim, components) = matrix.shape[0], _kind(coordinates)
     if dim == 3 and 8 * _factor_entries(size, dim, components) > LARGEST_FACTOR and _installed("petsc"):
         return "petsc"
-    return "cholmod" if dim == 3 and size >= CHOLMOD_UNKNOWNS and not with_schur and _installed("cholmod") else "scipy"
+    return (
+        "cholmod" if dim == 3 and size >= CHOLMOD_UNKNOWNS and not with_schur and _installed("cholmod") else "builtin"
+    )
 
 
 def _installed(backend: str) -> bool:

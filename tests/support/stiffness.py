@@ -24,7 +24,7 @@ class Assembled:
         free = np.flatnonzero(self.coordinates[:, 0] < self.coordinates[:, 0].max())
         return Assembled(self.matrix[free][:, free], self.coordinates[free], np.zeros((len(free), 0)))
 
-    def condense_arguments(self, boundary, backend="scipy"):
+    def condense_arguments(self, boundary, backend="builtin"):
         return self.matrix, boundary, self.kernel, backend, self.coordinates, self.kernel
 
 

@@ -113,7 +113,7 @@ def test_overrides(beam):
             "quantity.tip.point=[4, 1]",
         ],
     )
-    assert (case.mesh.cells_per_unit, case.solver.tolerance, case.solver.backend) == (80, 1e-4, "scipy")
+    assert (case.mesh.cells_per_unit, case.solver.tolerance, case.solver.backend) == (80, 1e-4, "builtin")
     assert (case.regions[0].coefficient.length, case.regions[1].parts) == ((0.25,), 3)
     assert (case.boundaries[1].where.text, case.boundaries[1].values[1].constant) == ("y == 0", -0.5)
     assert case.quantities[0].point == (4, 1)

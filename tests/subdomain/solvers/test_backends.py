@@ -14,7 +14,7 @@ from sepfeti.subdomain.solvers import choose
 from sepfeti.subdomain.solvers.schur import ImplicitSchur
 
 
-@pytest.fixture(params=["scipy", *(pytest.param(name, marks=getattr(pytest.mark, name)) for name in choose.PACKAGES)])
+@pytest.fixture(params=["builtin", *(pytest.param(name, marks=getattr(pytest.mark, name)) for name in choose.PACKAGES)])
 def backend(request):
     return request.param
 
@@ -139,4 +139,4 @@ def test_auto_takes_cholmod_only_for_a_solid_whose_schur_complement_is_not_store
     for body in solid(cube(8)), conductor(square(30)):
         for boundary in body.face(), np.arange(1, body.matrix.shape[0]):
             names.append(choose.condense(*body.condense_arguments(boundary, "auto")).name)
-    assert names == ["scipy", "cholmod", "scipy", "scipy"]
+    assert names == ["builtin", "cholmod", "builtin", "builtin"]

@@ -37,7 +37,7 @@ def test_any_graph_with_any_coordinates(size, degree, share, dim, seed):
     matrix = sparse.csr_matrix(sparse.diags(edges @ np.ones(size) + 0.1) - edges)
     boundary = np.flatnonzero(rng.random(size) < share)
     coordinates = rng.integers(1 + seed, size=(size, dim)).astype(float)
-    assert_condensed(choose.condense(matrix, boundary, np.zeros((size, 0)), "scipy", coordinates), matrix, boundary)
+    assert_condensed(choose.condense(matrix, boundary, np.zeros((size, 0)), "builtin", coordinates), matrix, boundary)
 
 
 def test_many_batches_and_fronts_larger_than_a_batch(monkeypatch):
@@ -52,7 +52,7 @@ def test_dense_blocks_at_repeated_coordinates():
     gram = np.cov(rng.standard_normal((20, 60)))
     matrix = sparse.kron(body.matrix, gram, format="csr")
     solution = rng.standard_normal((matrix.shape[0], 2))
-    factor = choose.factorise(matrix, "scipy", np.repeat(body.coordinates, 20, axis=0))
+    factor = choose.factorise(matrix, "builtin", np.repeat(body.coordinates, 20, axis=0))
     np.testing.assert_allclose(factor.solve(matrix @ solution), solution, atol=1e-9)
 
 
@@ -60,7 +60,7 @@ def test_entries_that_rounding_left_on_one_side_only():
     body, rng = conductor(square(24)).held(), np.random.default_rng(0)
     dust = sparse.coo_matrix((np.full(20, 1e-20), rng.integers(body.matrix.shape[0], size=(2, 20))), body.matrix.shape)
     load = rng.standard_normal((body.matrix.shape[0], 2))
-    solution = choose.factorise(body.matrix + dust, "scipy", body.coordinates).solve(load)
+    solution = choose.factorise(body.matrix + dust, "builtin", body.coordinates).solve(load)
     np.testing.assert_allclose(body.matrix @ solution, load, atol=1e-10)
 
 

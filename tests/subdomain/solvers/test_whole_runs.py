@@ -14,7 +14,7 @@ from sepfeti.problem.bundled import example_text
 )
 def test_a_floating_beam_under_mpiexec(backend, tmp_path):
     (tmp_path / "beam.toml").write_text(example_text("beam"))
-    for name, processes in ("scipy", None), (backend, 3):
+    for name, processes in ("builtin", None), (backend, 3):
         settings = "--set", f"solver.backend={name}", "--set", "solver.rank=5", "--set", "solver.degree=2"
         sepfeti("run", "beam.toml", "-o", f"{name}.h5", *settings, processes=processes, cwd=tmp_path)
     expected, found = load(tmp_path / "scipy.h5"), load(tmp_path / f"{backend}.h5")
