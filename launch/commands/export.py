@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from sepfeti.solution.data.wording import verdict_of
+    from sepfeti.solution.data.wording import wording_of
     from sepfeti.solution.export.export import export, files_of
     from sepfeti.solution.export.fields import MARK
     from sepfeti.solution.solution import load
@@ -37,7 +37,7 @@ def run(arguments: argparse.Namespace) -> int:
     path = arguments.output or Path(arguments.result.stem + (".vtu" if solution.points.shape[1] else ".csv"))
     try_writing(path, [arguments.result])
     files = export(solution, path, None if arguments.sobol == "none" else arguments.sobol)
-    if stamp := verdict_of(solution.run).stamp:
+    if stamp := wording_of(solution.run).stamp:
         print(f"sepfeti: warning: {stamp}; the export is marked with the field {MARK}", file=sys.stderr)
     print(f"Wrote {' and '.join(map(str, files))}")
     return status.DONE

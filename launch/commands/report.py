@@ -14,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from sepfeti.solution.data.wording import verdict_of
+    from sepfeti.solution.data.wording import wording_of
     from sepfeti.solution.report.page import write_report
     from sepfeti.solution.solution import load
 
@@ -22,7 +22,7 @@ def run(arguments: argparse.Namespace) -> int:
     try_writing(path, [arguments.result])
     solution = load(arguments.result)
     write_report(solution, path)
-    if stamp := verdict_of(solution.run).stamp:
+    if stamp := wording_of(solution.run).stamp:
         print(f"sepfeti: warning: {stamp}; the page says so", file=sys.stderr)
     print(f"Wrote {path}")
     return status.DONE

@@ -115,9 +115,8 @@ def _resolve(backend: str, matrix: sparse.csr_matrix, coordinates: np.ndarray | 
     size, (dim, components) = matrix.shape[0], _kind(coordinates)
     if dim == 3 and 8 * _factor_entries(size, dim, components) > LARGEST_FACTOR and _installed("petsc"):
         return "petsc"
-    return (
-        "cholmod" if dim == 3 and size >= CHOLMOD_UNKNOWNS and not with_schur and _installed("cholmod") else "builtin"
-    )
+    large = dim == 3 and size >= CHOLMOD_UNKNOWNS
+    return "cholmod" if large and not with_schur and _installed("cholmod") else "builtin"
 
 
 def _installed(backend: str) -> bool:

@@ -91,7 +91,7 @@ class Structure:
 
 
 def analyse(matrix: sparse.csr_matrix, interior: np.ndarray, coordinates: np.ndarray | None) -> Analysis:
-    """The analysis for eliminating `interior`. Tiles and repeated solves share a pattern, so recent analyses are reused."""
+    """How to eliminate `interior`. Tiles and repeated solves share a pattern, so recent analyses are reused."""
     if coordinates is not None and not coordinates.size:
         coordinates = None
     if matrix.nnz > REMEMBERED_ENTRIES:
@@ -102,7 +102,7 @@ def analyse(matrix: sparse.csr_matrix, interior: np.ndarray, coordinates: np.nda
 
 @dataclass(frozen=True)
 class _Request:
-    """The arguments of `analyse`, equal when the patterns are: an analysis is valid whatever coordinates it came from."""
+    """The arguments of `analyse`, equal when the patterns are: an analysis is valid for any coordinates."""
 
     pattern: tuple[bytes, ...]
     arguments: list = field(compare=False)

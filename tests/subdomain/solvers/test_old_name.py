@@ -1,9 +1,9 @@
 """The built-in solver still answers to "scipy"."""
 
 from support.commands import REPOSITORY
+from support.runs import main
 
 import sepfeti
-from sepfeti.launch.cli import main
 
 CASE = REPOSITORY / "problem" / "examples" / "lshape.toml"
 
@@ -16,5 +16,5 @@ def test_a_result_made_with_the_old_name_has_the_same_settings(tmp_path, capfd):
     assert stored.profile["backends"] == ["builtin"]
     assert stored.case.solver == sepfeti.read_case(CASE, settings).solver
 
-    assert main(["run", str(CASE), "-o", str(result), "--resume", *(f"--set={item}" for item in settings)]) == 0
+    assert main("run", CASE, "-o", result, "--resume", *(f"--set={item}" for item in settings)) == 0
     assert "already meets the tolerance" in "".join(capfd.readouterr())
