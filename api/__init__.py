@@ -1,6 +1,27 @@
 """Statistics of finite element models made of parts with uncertain materials.
 
 The names in `__all__` are the public interface. Everything in the subpackages may change between releases.
+
+The examples share this bar of two links, through which a unit flux passes. The value at its end is the sum of the
+links' resistances, the reciprocals of their lognormal conductivities.
+
+>>> import sepfeti
+>>> links = [
+...     {"name": "left", "box": [[0, 0], [1, 1]], "coefficient": {"kind": "lognormal", "mean": 1, "std": 0.5}},
+...     {"name": "right", "box": [[1, 0], [2, 1]], "coefficient": {"kind": "lognormal", "mean": 1, "std": 0.25}},
+... ]
+>>> bar = {
+...     "mesh": {"cells_per_unit": 2},
+...     "physics": {"kind": "diffusion"},
+...     "region": links,
+...     "boundary": [{"where": "x == 0", "value": 0}, {"where": "x == 2", "flux": 1}],
+...     "quantity": [{"name": "end", "point": [2, 0]}],
+...     "solver": {"tolerance": 1e-4},
+... }
+>>> solution = sepfeti.solve(sepfeti.make_case(bar, name="bar"))
+>>> end = solution.quantity("end")
+>>> print(f"{end.mean:.2f} {end.std:.2f}")
+2.31 0.68
 """
 
 from importlib import import_module

@@ -19,10 +19,26 @@ class Solution(Statistics):
 
     Fields have the shape (nodes, components), in the order of `points`. Inputs `xi` have the shape (n, inputs),
     in the order of `input_names`: standard normal, or uniform on [-1, 1], as `families` says.
+
+    converged: whether the run met its tolerance.
+    status, message: "converged", "fixed rank", "not converged" or "checkpoint", and why.
+    rank, error_estimate, energy: at the end of the run.
+    history: a list with one dictionary for each rank tried.
+    profile, notes: time, memory and traffic; the run's warnings.
+    region_names, quantity_names, component_names, input_names: what the regions and so on are called, in order.
+    families: "normal" or "uniform", for each input.
+
+    >>> solution.converged, solution.region_names, solution.families
+    (True, ('left', 'right'), ('normal', 'normal'))
     """
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the file that `sepfeti.load` reads. An existing file is replaced only by a complete new one."""
+        """Write the file that `sepfeti.load` reads. An existing file is replaced only by a complete new one.
+
+        >>> solution.save("bar.h5")
+        >>> sepfeti.load("bar.h5").status
+        'converged'
+        """
         from sepfeti.solution.files import storage
 
         storage.write(path, self.run, self.regions, self.subdomains)
@@ -33,26 +49,42 @@ class Solution(Statistics):
         "mean" and "std" take `component` and `view`; "coefficient_mean", "coefficient_std" and "subdomains" take
         `view`; "density" takes `quantity`; "sobol" takes `quantity` and `by`; "sobol_map" takes `region` and `view`;
         "convergence" and "time" take nothing. `view` is (azimuth, elevation) in degrees, for a 3D body.
+
+        >>> solution.plot("density", quantity="end").savefig("end.png")
         """
         from sepfeti.solution.plot.figures import plot
 
         return plot(self, kind, **options)
 
     def report(self, path: str | os.PathLike[str]) -> None:
-        """Write the HTML page of `sepfeti report`."""
+        """Write the HTML page of `sepfeti report`.
+
+        >>> solution.report("bar.html")
+        """
         from sepfeti.solution.report.page import write_report
 
         write_report(self, path)
 
     def export(self, path: str | os.PathLike[str], sobol: str | None = "region") -> None:
-        """Write the fields as .vtu, .xdmf or .csv, with Sobol' indices by "region", by "input" or (None) without."""
+        """Write the fields as .vtu, .xdmf or .csv, with Sobol' indices by "region", by "input" or (None) without.
+
+        >>> solution.export("bar.csv", sobol=None)
+        >>> from pathlib import Path
+        >>> Path("bar.csv").exists()
+        True
+        """
         from sepfeti.solution.export.export import export
 
         export(self, path, sobol)
 
 
 def load(path: str | os.PathLike[str]) -> Solution:
-    """Read a result or a checkpoint. All of it is read now, so the file may be deleted or replaced afterwards."""
+    """Read a result or a checkpoint. All of it is read now, so the file may be deleted or replaced afterwards.
+
+    >>> solution.save("bar.h5")
+    >>> print(f"{sepfeti.load('bar.h5').quantity('end').mean:.2f}")
+    2.31
+    """
     from sepfeti.solution.files import storage
 
     return Solution(*storage.read(path))

@@ -1,12 +1,18 @@
-"""The manual's links, read from its Markdown."""
+"""The manual's links, the API reference, and the examples in the docstrings of the installed package."""
 
+import doctest
 import re
+import runpy
 
 import pytest
 from support.commands import REPOSITORY
 
+import sepfeti
+
 MANUAL = sorted((REPOSITORY / "docs").glob("*.md"))
 PAGES = [REPOSITORY / "README.md", REPOSITORY / "benchmarks" / "README.md", *MANUAL]
+API = runpy.run_path(str(REPOSITORY / "docs" / "make_api.py"))
+SURFACE = dict(API["surface"]())
 
 
 def prose(page):
@@ -46,3 +52,40 @@ def test_the_check_sees_a_broken_link(tmp_path):
     page = tmp_path / "page.md"
     page.write_text("# The `[mesh]` table\n[a](#the-mesh-table) [b](page.md#code) ![c](c.png)\n```sh\n# code\n```\n")
     assert list(broken_links(page)) == ["page.md#code", "c.png"]
+
+
+def test_the_api_reference_is_up_to_date():
+    assert API["PAGE"].read_text(encoding="utf-8") == API["page"](), "run python docs/make_api.py"
+
+
+def test_the_api_reference_covers_what_the_manual_documents_and_no_more():
+    assert {name.removeprefix("sepfeti.") for name in SURFACE if name.startswith("sepfeti.")} == set(sepfeti.__all__)
+    manual = "".join(page.read_text(encoding="utf-8") for page in MANUAL if page != API["PAGE"])
+    methods = {name.partition(".")[2] for name in SURFACE if "." in name and not name.startswith("sepfeti.")}
+    assert {name for name in methods if not re.search(rf"[`.]{name}\b", manual)} == set()
+
+    results = (REPOSITORY / "docs" / "results.md").read_text(encoding="utf-8")
+    tables = re.findall(r"^\| (?:Name|Attribute) .*\n((?:\|.*\n)+)", results, flags=re.MULTILINE)
+    first_column = " ".join(row.split("|")[1] for table in tables for row in table.splitlines())
+    documented = set(re.findall(r"`(?:solution\.)?(\w+)", first_column))
+    listed = set(re.findall(r"\w+", " ".join(re.findall(r"^- (`.*?`):", API["page"](), flags=re.MULTILINE))))
+    assert documented and documented - methods - listed == set()
+
+
+def run_examples(name, item, names):
+    """Run a docstring's examples with these names defined, and give the names that they leave."""
+    examples, report = doctest.DocTestParser().get_doctest(item.__doc__, names, name, None, 0), []
+    failed, _ = doctest.DocTestRunner(verbose=False).run(examples, out=report.append, clear_globs=False)
+    assert not failed, "".join(report)
+    return examples.globs
+
+
+@pytest.fixture(scope="module")
+def shared_example():
+    return run_examples("sepfeti", sepfeti, {})
+
+
+@pytest.mark.parametrize("name", [name for name, item in SURFACE.items() if ">>>" in item.__doc__])
+def test_the_examples_in_a_docstring(name, shared_example, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run_examples(name, SURFACE[name], shared_example)

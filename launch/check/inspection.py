@@ -120,12 +120,12 @@ def _quantities(found: Inventory) -> Iterator[str]:
     body = Body(found.pieces)
     yield f"Supports: {counted(int(body.fixed.sum()), 'fixed unknown')}; no rigid motion is left"
     for quantity in found.case.quantities:
-        gauges = make_observations(found.case, quantity, body, None)
+        observations = make_observations(found.case, quantity, body, None)
         what = " ".join(filter(None, (quantity.field, quantity.component)))
         if quantity.point is not None:
-            where = f"at {position(quantity.point)} in region {found.models[gauges[0].region].name!r}"
-        elif gauges:
-            where = f"integrated with a weight whose own integral is {sum(g.weights.sum() for g in gauges):.4g}"
+            where = f"at {position(quantity.point)} in region {found.models[observations[0].region].name!r}"
+        elif observations:
+            where = f"integrated with a weight whose own integral is {sum(g.weights.sum() for g in observations):.4g}"
         else:
             where = "integrated with a weight that is ZERO at every quadrature point"
         yield f"Quantity {quantity.name!r}: {what} {where}"

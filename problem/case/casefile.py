@@ -60,7 +60,19 @@ _SOLVER: dict[str, Reader[Any]] = {
 
 
 def read_case(path: str | Path, overrides: Sequence[str] = ()) -> Case:
-    """Read and validate a case file. Each override is "key=value", such as "mesh.cells_per_unit=80"."""
+    r"""Read and validate a case file. Each override is "key=value", such as "mesh.cells_per_unit=80".
+
+    >>> from pathlib import Path
+    >>> lines = [
+    ...     "mesh.cells_per_unit = 4",
+    ...     "physics.kind = 'diffusion'",
+    ...     "region = [{ box = [[0, 0], [1, 1]], coefficient = 1 }]",
+    ... ]
+    >>> _ = Path("square.toml").write_text("\n".join(lines))
+    >>> case = sepfeti.read_case("square.toml", ["solver.tolerance=0.01"])
+    >>> case.name, case.solver.tolerance
+    ('square', 0.01)
+    """
     path = Path(path)
     if os.path.isfile(path) and path.stat().st_size > limits.CASE_BYTES:
         raise InputError(f"{path}: is larger than a case file's limit of {limits.CASE_BYTES:,} bytes")
@@ -77,7 +89,12 @@ def read_case(path: str | Path, overrides: Sequence[str] = ()) -> Case:
 
 
 def make_case(table: Mapping[str, Any], folder: str | Path = ".", name: str = "case") -> Case:
-    """Validate a case given as the tables of a case file. Paths are relative to `folder`; no file is touched."""
+    """Validate a case given as the tables of a case file. Paths are relative to `folder`; no file is touched.
+
+    >>> case = sepfeti.make_case(bar | {"mesh": {"cells_per_unit": 10}}, name="finer")
+    >>> case.name, [region.name for region in case.regions]
+    ('finer', ['left', 'right'])
+    """
     folder = Path(folder).absolute()
     top = Table(table, "top level", ("mesh", "physics", *LISTS, "solver"))
     lists = {key: _entries(top, key) for key in LISTS}

@@ -31,6 +31,17 @@ class Matrices:
     components: unknowns at a node; the global number is then node * components + component.
     points: (n, dim) where each row's node is, or (nodes, dim) in the order in which the rows first reach the nodes.
     kernel: (n, k) the motions that cost no energy. Found if left out.
+
+    A spring of stiffness 2 + xi under a unit load stretches by ln(3) / 2 on average:
+
+    >>> import numpy as np
+    >>> unit = np.array([[1.0, -1.0], [-1.0, 1.0]])
+    >>> spring = sepfeti.Matrices(
+    ...     stiffness=[2 * unit, unit], numbering=[0, 1], load=[0.0, 1.0], fixed=[0], distribution="uniform"
+    ... )
+    >>> stretched = sepfeti.solve(sepfeti.make_case({"region": [{"matrices": spring}]}))
+    >>> print(f"{stretched.quantity(node=1).mean:.2f}")
+    0.55
     """
 
     stiffness: Any

@@ -14,8 +14,9 @@ from sepfeti.solution.statistics.moments import TermMoments
 class InterfaceForces:
     """The nodal forces (for diffusion: inflows) that the rest of the body exerts on one part.
 
-    `nodes` are rows of the solution's `points`; `mean` and `std` are (nodes, components). The resultant, their
-    sum over the nodes, is (components,).
+    nodes: rows of the solution's `points`.
+    mean, std: (nodes, components) of the force at each.
+    resultant_mean, resultant_std: (components,) of their sum over the nodes.
     """
 
     nodes: np.ndarray

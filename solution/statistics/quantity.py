@@ -26,6 +26,11 @@ class RandomQuantity:
 
     `mean`, `std`, `quantile` and `exceedance` give floats whose `.error` is the standard error of the sampling,
     0 in closed form. It does not include the error of the solution itself.
+
+    closed_form: whether the mean, the standard deviation and the Sobol' indices need no sampling.
+
+    >>> end.closed_form, end.mean.error
+    (True, 0.0)
     """
 
     def __init__(self, definition: Quantity, functional: Functional, inputs: Inputs, moments: TermMoments) -> None:
@@ -42,20 +47,30 @@ class RandomQuantity:
 
     @property
     def mean(self) -> Estimate:
+        """The mean, as an `Estimate`."""
         return self._mean_and_std[0]
 
     @property
     def std(self) -> Estimate:
+        """The standard deviation, as an `Estimate`."""
         return self._mean_and_std[1]
 
     def evaluate(self, xi: ArrayLike) -> np.ndarray:
-        """Values (n,) at the inputs `xi` (n, inputs)."""
+        """Values (n,) at the inputs `xi` (n, inputs).
+
+        >>> end.evaluate([[0, 0], [1, -1]]).round(2)
+        array([2.15, 2.02])
+        """
         checked, batch = self._inputs.checked(xi), self._inputs.batch
         batches = (checked[start : start + batch] for start in range(0, len(checked), batch))
         return np.concatenate([np.empty(0), *(self._functional(xi, self._inputs.terms(xi)) for xi in batches)])
 
     def sample(self, n: int, seed: int = 0) -> np.ndarray:
-        """`n` independent values. Quantities sampled with the same seed see the same inputs."""
+        """`n` independent values. Quantities sampled with the same seed see the same inputs.
+
+        >>> print(f"{end.sample(10_000).mean():.1f}")
+        2.3
+        """
         check_sampling(n, seed)
         values = np.empty(n)
         for start, xi in zip(range(0, n, self._inputs.batch), self._inputs.draw(n, seed)):
@@ -63,7 +78,11 @@ class RandomQuantity:
         return values
 
     def quantile(self, p: ArrayLike, n: int | None = None, seed: int = 0) -> Estimate | np.ndarray:
-        """The value that is not exceeded with probability `p`, from `n` samples. An array gives an array."""
+        """The value that is not exceeded with probability `p`, from `n` samples. An array gives an array.
+
+        >>> print(f"{end.quantile(0.5):.1f}")
+        2.2
+        """
         probabilities = self._numbers(p, "p")
         if ((probabilities < 0) | (probabilities > 1)).any():
             raise InputError(f"quantity {self.name!r}: a quantile's probability lies between 0 and 1, not {p!r}")
@@ -71,7 +90,12 @@ class RandomQuantity:
         return values if probabilities.ndim else Estimate(float(values), float(errors))
 
     def exceedance(self, level: ArrayLike, n: int | None = None, seed: int = 0) -> Estimate | np.ndarray:
-        """The probability of a value above `level`, from `n` samples. An array gives an array."""
+        """The probability of a value above `level`, from `n` samples. An array gives an array.
+
+        >>> risk = end.exceedance(3.5)
+        >>> print(f"{risk:.2f} +- {risk.error:.4f}")
+        0.06 +- 0.0005
+        """
         levels = self._numbers(level, "level")
         values, errors = estimate.exceedances(self._ordered_sample(n, seed), levels)
         return values if levels.ndim else Estimate(float(values), float(errors))
@@ -79,14 +103,23 @@ class RandomQuantity:
     def density(
         self, values: ArrayLike | None = None, n: int | None = None, seed: int = 0
     ) -> tuple[np.ndarray, np.ndarray]:
-        """`values`, by default a grid over the bulk of the distribution, and a kernel estimate of the density there."""
+        """`values`, by default a grid over the bulk of the distribution, and a kernel estimate of the density there.
+
+        >>> values, density = end.density()
+        >>> print(f"{density.sum() * (values[1] - values[0]):.2f}")
+        1.00
+        """
         ordered = self._ordered_sample(n, seed)
         if ordered[-1] - ordered[0] <= 1e-13 * np.abs(ordered[[0, -1]]).max():
             raise InputError(f"quantity {self.name!r} has no density: it is always {ordered[0]:.6g}")
         return estimate.density(ordered, None if values is None else self._numbers(values, "values"))
 
     def sobol(self, by: str = "region", n: int | None = None, seed: int = 0) -> sobol.SobolIndices:
-        """Sobol' indices of each "region" or "input". They are sampled if there is no closed form or `n` is given."""
+        """Sobol' indices of each "region" or "input". They are sampled if there is no closed form or `n` is given.
+
+        >>> end.sobol().first.round(2)
+        array([0.85, 0.15])
+        """
         if self.closed_form and n is None:
             weights = self._functional.linear
             return sobol.closed_form(self._inputs, self._moments, by, lambda c: np.maximum(weights @ c @ weights, 0.0))

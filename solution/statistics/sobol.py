@@ -16,9 +16,12 @@ from sepfeti.solution.statistics.moments import TermMoments
 
 @dataclass(frozen=True, eq=False)
 class SobolIndices:
-    """First-order and total indices, with `names` along the first axis; 0 where nothing varies.
+    """The shares of a variance that the regions or the inputs account for; 0 where nothing varies.
 
-    The standard errors are None for indices in closed form.
+    names: the regions or inputs, along the first axis of the arrays.
+    first: the share that each explains alone.
+    total: its share with all its interactions.
+    first_error, total_error: standard errors; None for indices in closed form.
     """
 
     names: tuple[str, ...]

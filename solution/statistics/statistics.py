@@ -81,19 +81,31 @@ class Statistics:
 
     @property
     def cell_subdomains(self) -> np.ndarray:
+        """(cells,) the subdomain of each cell, numbered from 0."""
         return self._body.cell_subdomains
 
     @cached_property
     def cell_regions(self) -> np.ndarray:
+        """(cells,) the region of each cell, as a position in `region_names`."""
         return np.array([subdomain.piece.region for subdomain in self.subdomains])[self.cell_subdomains]
 
     def mean(self) -> np.ndarray:
-        """The mean field."""
+        """The mean field.
+
+        >>> solution.mean().shape
+        (15, 1)
+        >>> print(f"{solution.mean().max():.2f}")
+        2.31
+        """
         field = self._body.join(part.basis @ (part.coordinates @ self._moments.mean) for part in self.subdomains)
         return np.where(self._body.fixed, self._body.values, field)
 
     def std(self) -> np.ndarray:
-        """The field of standard deviations."""
+        """The field of standard deviations.
+
+        >>> print(f"{solution.std().max():.2f}")
+        0.68
+        """
         return np.sqrt(self._variance(self._moments.covariance))
 
     def _variance(self, covariance: np.ndarray) -> np.ndarray:
@@ -101,14 +113,23 @@ class Statistics:
         return np.where(self._body.fixed, 0.0, field)
 
     def evaluate(self, xi: ArrayLike) -> np.ndarray:
-        """Realisations (n, nodes, components) at the inputs `xi`."""
+        """Realisations (n, nodes, components) at the inputs `xi`.
+
+        >>> fields = solution.evaluate([[0, 0], [1, -1]])
+        >>> fields.max(axis=(1, 2)).round(2)
+        array([2.15, 2.02])
+        """
         terms = self._inputs.terms(self._inputs.checked(xi))
         fields = self._body.join((terms @ part.coordinates.T) @ part.basis.T for part in self.subdomains)
         fields[:, self._body.fixed] = self._body.values[self._body.fixed]
         return fields
 
     def sample_inputs(self, n: int, seed: int = 0) -> np.ndarray:
-        """Independent draws (n, inputs): the same ones that a quantity's `sample(n, seed)` uses."""
+        """Independent draws (n, inputs): the same ones that a quantity's `sample(n, seed)` uses.
+
+        >>> solution.sample_inputs(5, seed=1).shape
+        (5, 2)
+        """
         return np.concatenate([np.empty((0, len(self._inputs))), *self._inputs.draw(n, seed)])
 
     def factors(self, xi: ArrayLike) -> np.ndarray:
@@ -117,7 +138,11 @@ class Statistics:
         return np.stack([self._inputs.factor(region, checked) for region in range(len(self.regions))], axis=1)
 
     def coefficient(self, xi: ArrayLike) -> np.ndarray:
-        """Realisations (n, cells) of the conductivity or Young's modulus at the cells' centres."""
+        """Realisations (n, cells) of the conductivity or Young's modulus at the cells' centres.
+
+        >>> solution.coefficient([[0, 0]])[0, [0, -1]].round(2)
+        array([0.89, 0.97])
+        """
         checked = self._inputs.checked(xi)
         runs = [
             self.regions[region].model.coefficient(centres, checked[:, self._inputs.columns[region]]).T
@@ -139,11 +164,20 @@ class Statistics:
         return np.hstack([np.empty((2, 0)), *runs])
 
     def sobol(self, by: str = "region") -> sobol.SobolIndices:
-        """Sobol' indices of each "region" or "input" as fields (names, nodes, components), in closed form."""
+        """Sobol' indices of each "region" or "input" as fields (names, nodes, components), in closed form.
+
+        >>> indices = solution.sobol()
+        >>> indices.names, indices.total.shape
+        (('left', 'right'), (2, 15, 1))
+        """
         return sobol.closed_form(self._inputs, self._moments, by, self._variance)
 
     def interface_forces(self, part: str | int) -> InterfaceForces:
-        """Statistics of what its neighbours exert on a region (given by name) or a subdomain (by number)."""
+        """Statistics of what its neighbours exert on a region (given by name) or a subdomain (by number).
+
+        >>> solution.interface_forces("left").resultant_mean.round(2)
+        array([1.])
+        """
         if self.status == "checkpoint":
             raise InputError("a checkpoint holds no interface forces; finish the run with --resume")
         if isinstance(part, str):
@@ -161,6 +195,10 @@ class Statistics:
         """The case's quantity `name`, or a new one from the keys of a `[[quantity]]` table.
 
         `node=`, a number in `node_ids`, may stand in for `point=`.
+
+        >>> joint = solution.quantity(point=[1, 0.5])
+        >>> print(f"{joint.mean:.2f}")
+        1.25
         """
         from sepfeti.solution.statistics.functional import make_functional
         from sepfeti.solution.statistics.observations import node_definition
@@ -186,7 +224,12 @@ class Statistics:
         return quantity
 
     def covariance(self, quantities: Sequence[str | RandomQuantity] | None = None) -> np.ndarray:
-        """The covariance matrix of some quantities, or of all the case's. Sampled unless all are in closed form."""
+        """The covariance matrix of some quantities, or of all the case's. Sampled unless all are in closed form.
+
+        >>> solution.covariance(["end", solution.quantity(point=[1, 0.5])]).round(2)
+        array([[0.46, 0.39],
+               [0.39, 0.39]])
+        """
         from sepfeti.solution.statistics.quantity import covariance
 
         chosen = self.quantity_names if quantities is None else quantities
