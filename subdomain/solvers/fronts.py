@@ -160,8 +160,10 @@ def _batch_fronts(structure: Structure) -> Analysis:
         offsets = np.arange(side[fronts[0]] - pivots)
         key = np.where(offsets < structure.coupled[fronts, None], first_key[fronts, None] + offsets, -1)
         parents = tree.parent[fronts]
-        for later in set(batch[parents].tolist()) if key.size else ():
-            members = np.flatnonzero(batch[parents] == later)
+        # A front that is coupled to nothing has only padding to pass on, and its parent may have no row to take it.
+        passing = structure.coupled[fronts] > 0
+        for later in set(batch[parents[passing]].tolist()):
+            members = np.flatnonzero(passing & (batch[parents] == later))
             children[later].append(Children(number, members, position[parents[members]], key_row[key[members]]))
         coupled = key_slot[key]
         span = slice(start, start + pivots * len(fronts))

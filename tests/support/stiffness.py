@@ -79,4 +79,4 @@ def assert_condensed(condensed, matrix, boundary, tolerance=1e-9):
     np.testing.assert_allclose(condensed.schur(values) / root, forces / root, atol=tolerance)
     np.testing.assert_allclose(schur @ condensed.pseudo_inverse(forces) / root, forces / root, atol=tolerance)
     pairing = (root**2 * values).T @ condensed.pseudo_inverse(root**2 * values)
-    np.testing.assert_allclose(pairing, pairing.T, atol=tolerance * np.abs(pairing).max())
+    np.testing.assert_allclose(pairing, pairing.T, atol=tolerance * np.abs(pairing).max(initial=0))
