@@ -36,7 +36,7 @@ def compare() -> list[Row]:
         body = Undivided.named(name, cells, overrides)
         boundary = np.flatnonzero(on_boundary(body.coordinates))
         sizes = {"subdomain": label, "unknowns": len(body.load), "boundary": len(boundary)}
-        for backend in ("scipy", *choose.PACKAGES):
+        for backend in ("builtin", *choose.PACKAGES):
             with suppress(InputError):  # not installed
                 rows.append(sizes | {"solver": backend} | _backend(body, boundary, backend))
         rows.append(sizes | {"solver": "SuperLU, interior only"} | _superlu(body.mean, boundary))
@@ -65,7 +65,7 @@ def _cpu(action: Callable[[], Any]) -> tuple[Any, float]:
     """The result, and the shortest CPU time of as many calls as start within two seconds."""
     times: list[float] = []
     while sum(times) < 2:
-        fronts._recent_plans.cache_clear()
+        fronts._recent_analyses.cache_clear()
         start = time.process_time()
         result = action()
         times.append(time.process_time() - start)

@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 import skfem
 from scipy import sparse
-from support.stiffness import Body, assert_condensed, conductor, cube, scattered, solid, square
+from support.stiffness import Assembled, assert_condensed, conductor, cube, scattered, solid, square
 
 from sepfeti.problem.errors import InputError
 from sepfeti.subdomain.solvers import choose
 from sepfeti.subdomain.solvers.schur import ImplicitSchur
 
 
-@pytest.fixture(params=["scipy", *(pytest.param(name, marks=getattr(pytest.mark, name)) for name in choose.PACKAGES)])
+@pytest.fixture(params=["builtin", *(pytest.param(name, marks=getattr(pytest.mark, name)) for name in choose.PACKAGES)])
 def backend(request):
     return request.param
 
@@ -22,7 +22,7 @@ def backend(request):
 def two_pieces():
     """Unconnected bodies that overlap in space."""
     first, second = conductor(square(18)), conductor(scattered(200))
-    return Body(
+    return Assembled(
         sparse.block_diag([first.matrix, second.matrix], format="csr"),
         np.vstack([first.coordinates, second.coordinates]),
         sparse.block_diag([first.kernel, second.kernel]).toarray(),
@@ -139,4 +139,4 @@ def test_auto_takes_cholmod_only_for_a_solid_whose_schur_complement_is_not_store
     for body in solid(cube(8)), conductor(square(30)):
         for boundary in body.face(), np.arange(1, body.matrix.shape[0]):
             names.append(choose.condense(*body.condense_arguments(boundary, "auto")).name)
-    assert names == ["scipy", "cholmod", "scipy", "scipy"]
+    assert names == ["builtin", "cholmod", "builtin", "builtin"]
