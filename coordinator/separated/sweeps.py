@@ -49,7 +49,7 @@ class StochasticSystems:
 
 
 class Sweeps:
-    """The separated solution: its `spatial` and stochastic `factors`, the terms' `mean` and `gram`, and the `energy`."""
+    """The separated solution: its `spatial` and stochastic `factors`, the terms' `mean` and `gram`, its `energy`."""
 
     def __init__(
         self, regions: Regions, bases: Bases, spatial: Remote[SpatialRole], factors: Remote[FactorsRole]

@@ -1,4 +1,4 @@
-"""A subdomain on the process that owns it, from its piece of the mesh to its factorisation. Each stage makes the next."""
+"""A subdomain on the process that owns it, from its piece of the mesh to its factor. Each stage makes the next."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path

@@ -22,7 +22,7 @@ class Comparison:
         self._mean = terms @ mean
         self._variance = np.maximum(np.einsum("ij,ij->i", terms @ covariance, terms), 0)
         self._energy = float(np.vdot(coordinates @ covariance, basis.blocks.stiffness[0] @ coordinates)) / 2
-        # By statistic (mean, variance) and sampled node: the sums of t, c, t^2, t c and c^2, for effect t and control c.
+        # By statistic (mean, variance) and sampled node: sums of t, c, t^2, t c and c^2, for effect t and control c.
         self._sums = np.zeros((2, 5, len(terms)))
         self._energy_error, self._draws = 0.0, 0
 

@@ -66,7 +66,7 @@ class Spatial:
         return Blocks(np.matmul(coordinates.T, forces), blocks.load @ coordinates)
 
     def interface_forces(self, weights: Products, inverse: np.ndarray) -> np.ndarray:
-        """Khat_s U_s - fhat_s on the interface: what the neighbours exert, -B_s' lambda, with W taken out by its `inverse`."""
+        """Khat_s U_s - fhat_s on the interface, -B_s' lambda, with W taken out by its `inverse`."""
         problem, vectors, boundary = self._basis.problem, self._basis.vectors, self._basis.substructure.boundary
         rows = [(problem.stiffness.mean[boundary] @ vectors)[None], problem.stiffness.rows(boundary, vectors)]
         weighted, blocks, modes = np.matmul(self.coordinates, weights.stiffness), self._basis.blocks, self._basis.modes
