@@ -1,5 +1,6 @@
 """One subdomain's linear system, whether it came from a mesh or from the user's own matrices."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -32,7 +33,10 @@ class Stiffness(Protocol):
 
 @dataclass(frozen=True)
 class LocalProblem:
-    """K(xi) u = load + load_modes @ load_terms(xi) on n unknowns, the fixed ones included."""
+    """K(xi) u = loads(xi) on n unknowns, the fixed ones included.
+
+    Unless a load is a whole field, loads(xi) ~ load + load_modes @ load_terms(xi).
+    """
 
     dofs: np.ndarray  # (n,) global unknown numbers
     shared: np.ndarray  # (n,) bool: in another subdomain too
@@ -44,3 +48,8 @@ class LocalProblem:
     stiffness: Stiffness
     load: np.ndarray  # (n,) mean
     load_modes: np.ndarray  # (n, load terms)
+    load_deviations: Callable[[np.ndarray], np.ndarray]  # (k, d) -> (n, k) the exact load less its mean
+
+    def loads(self, xi: np.ndarray) -> np.ndarray:
+        """The exact load (n, k) at the region's inputs (k, d)."""
+        return self.load[:, None] + self.load_deviations(xi)

@@ -100,6 +100,8 @@ def _field(role: Role, field: Field, pieces: list[Piece]) -> Iterator[str]:
         return
     line = f"  {role.label}: {role.value.kind}, mean {_span(means)}, standard deviation {_span(spreads)}"
     yield line if field.is_lognormal else f"{line}, never below {lowest:.4g}"
+    if field.whole:
+        yield f"    whole: {counted(field.inputs, 'input')} capture all the variance of its logarithm"
     if field.expansion is not None:
         terms = counted(field.inputs, "Karhunen-Loeve term captures", "Karhunen-Loeve terms capture")
         yield f"    {terms} {field.captured:.1%} of the variance{' of its logarithm' * field.is_lognormal}"

@@ -21,7 +21,8 @@ class RandomField:
 
     Lognormal: one of `mean` and `log_mean` is set, and one of `std` (only with `mean`), `log_std` and `modes`.
     Affine: `mean` is set, and one of `scale` and `modes`.
-    With `covariance` come `length` (one number, or one a direction) and one of `terms` and `variance_fraction`.
+    With `covariance` come `length` (one number, or one a direction) and at most one of `terms` and
+    `variance_fraction`. `axes` holds the unit vectors along which `length` is measured, if they are turned.
     """
 
     kind: Literal["lognormal", "affine"]
@@ -37,6 +38,13 @@ class RandomField:
     variance_fraction: float | None = None
     modes: tuple[Expression, ...] | None = None
     place: str = "field"
+    smoothness: float | None = None
+    axes: tuple[tuple[float, ...], ...] | None = None
+
+    @property
+    def whole(self) -> bool:
+        """Whether the field has a covariance that is not truncated."""
+        return self.covariance is not None and self.terms is None and self.variance_fraction is None
 
 
 Value = Expression | RandomField

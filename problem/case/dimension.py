@@ -36,6 +36,9 @@ def _check_values(values: tuple[Value | None, ...], dim: int) -> None:
     for value in values:
         if isinstance(value, RandomField) and value.length and len(value.length) > 1:
             _check_length(len(value.length), dim, f"{value.place}, length")
+        if isinstance(value, RandomField) and value.axes and len(value.axes) != dim:
+            given, other = ("angle", "axes") if dim == 3 else ("axes", "angle")
+            raise InputError(f"{value.place}: {given!r} cannot turn a field on a {dim}D mesh; give {other!r}")
         for formula in expressions_of(value) if value else ():
             formula.require_dimension(dim)
 

@@ -1,16 +1,22 @@
 """Reading a coefficient or a load: a number, an expression, or the table of a random field."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
+
+import numpy as np
 
 from sepfeti.problem.case import limits
 from sepfeti.problem.case.case import RandomField, Value
 from sepfeti.problem.case.expression import Expression
-from sepfeti.problem.case.table import Table, between, choice, expression, list_of, whole
+from sepfeti.problem.case.table import Table, between, choice, expression, list_of, number, whole
+from sepfeti.problem.errors import InputError
 
-COVARIANCES = ("gaussian", "exponential", "matern32", "matern52")
+COVARIANCES = ("gaussian", "exponential", "separable", "matern", "matern32", "matern52")
 _PROFILES = ("mean", "std", "log_mean", "log_std", "scale", "shift")
-_EXPANSION = ("covariance", "length", "terms", "variance_fraction")
+_EXPANSION = ("covariance", "length", "terms", "variance_fraction", "smoothness", "angle", "axes")
+_ROUGHEST = 0.1  # a Matern field below this is white noise on any mesh
+_SKEW = 1e-2  # the cosine allowed between two axes, which may have been written with two or three digits
 
 
 def read_value(value: Any, place: str) -> Value:
@@ -32,6 +38,8 @@ def read_value(value: Any, place: str) -> Value:
         variance_fraction=table.get("variance_fraction", between(0, 1)),
         modes=table.get("modes", list_of(expression, 1, limits.TERMS)),
         place=place,
+        smoothness=table.get("smoothness", between(_ROUGHEST, limits.SMOOTHNESS, closed=True)),
+        axes=table.get("angle", _turned) or table.get("axes", _axes),
         **profiles,
     )
 
@@ -53,9 +61,35 @@ def _check_combination(table: Table, kind: str) -> None:
         table.forbid(_EXPANSION, "cannot be given with 'modes'")
     elif "covariance" in table:
         table.exactly_one("length")
-        table.exactly_one("terms", "variance_fraction")
+        table.at_most_one("angle", "axes")
+        if table.at_most_one("terms", "variance_fraction") is None and kind == "affine":
+            raise table.error(
+                "an affine field needs one of 'terms' and 'variance_fraction', since the sum of all its modes has no "
+                'bound; only kind = "lognormal" can be left whole'
+            )
+        if table.need("covariance", choice(*COVARIANCES)) == "matern":
+            table.exactly_one("smoothness")
+        else:
+            table.forbid(["smoothness"], 'belongs to covariance = "matern"')
     else:
         table.forbid(_EXPANSION, f"needs a 'covariance': one of {', '.join(COVARIANCES)}")
+
+
+def _turned(value: Any, place: str) -> tuple[tuple[float, ...], ...]:
+    """The plane's axes, turned anticlockwise by an angle in degrees."""
+    angle = math.radians(number(value, place))
+    return (math.cos(angle), math.sin(angle)), (-math.sin(angle), math.cos(angle))
+
+
+def _axes(value: Any, place: str) -> tuple[tuple[float, ...], ...]:
+    """Three perpendicular vectors, scaled to unit length."""
+    vectors = np.array(list_of(list_of(number, 3, 3), 3, 3)(value, place))
+    if not vectors.any(axis=1).all():
+        raise InputError(f"{place} has a vector that is zero")
+    vectors /= np.array([[math.hypot(*vector)] for vector in vectors])
+    if np.abs(vectors @ vectors.T - np.eye(3)).max() > _SKEW:
+        raise InputError(f"{place} must be three vectors at right angles to one another")
+    return tuple(map(tuple, vectors.tolist()))
 
 
 def expressions_of(value: Value) -> list[Expression]:
@@ -67,7 +101,7 @@ def expressions_of(value: Value) -> list[Expression]:
 
 
 def least_inputs(value: Value) -> int:
-    """The number of random inputs, counting one where `variance_fraction` leaves it open."""
+    """The number of random inputs, counting one where the mesh or `variance_fraction` settles it."""
     if isinstance(value, Expression):
         return 0
     return len(value.modes) if value.modes else value.terms or 1

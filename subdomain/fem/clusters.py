@@ -35,11 +35,11 @@ class Cluster:
             total += self.weights[cells].reshape(-1, rank).T @ products.reshape(-1, a * b)
         return total.reshape(rank, a, b).transpose(1, 0, 2)
 
-    def add_forces(self, xi: np.ndarray, vectors: np.ndarray, result: np.ndarray) -> None:
-        """Add K(xi[i]) vectors[:, i] to result[:, i]."""
-        (cells, points, _, size), count = self.strain.shape, len(xi)
+    def add_forces(self, coefficients: np.ndarray, vectors: np.ndarray, result: np.ndarray) -> None:
+        """Add K vectors[:, i] to result[:, i], where K has the coefficients[:, i] at the points."""
+        (cells, points, _, size), count = self.strain.shape, vectors.shape[1]
         stresses = self._strains(slice(None), vectors)
-        stresses *= self.coefficient.evaluate(xi).reshape(cells, points, 1, count)
+        stresses *= coefficients.reshape(cells, points, 1, count)
         forces = self.strain.reshape(cells, -1, size).transpose(0, 2, 1) @ stresses.reshape(cells, -1, count)
         touched, local = self._numbering
         result[touched] += sum_rows(forces.reshape(-1, count), local.ravel())
@@ -96,11 +96,11 @@ class SimplexCluster(Cluster):
             total += left.take(touched[rows], axis=0).T @ sums.reshape(len(sums), -1)
         return total.reshape(-1, rank, b)
 
-    def add_forces(self, xi: np.ndarray, vectors: np.ndarray, result: np.ndarray) -> None:
+    def add_forces(self, coefficients: np.ndarray, vectors: np.ndarray, result: np.ndarray) -> None:
         touched, (strain, transposed, _, _) = self._numbering[0], self._operators
-        stresses = (strain @ vectors.take(touched, axis=0)).reshape(len(self.unknowns), -1, len(xi))
-        stresses *= self.coefficient.evaluate(xi)[:, None]
-        result[touched] = result.take(touched, axis=0) + transposed @ stresses.reshape(-1, len(xi))
+        stresses = (strain @ vectors.take(touched, axis=0)).reshape(len(self.unknowns), -1, vectors.shape[1])
+        stresses *= coefficients[:, None]
+        result[touched] = result.take(touched, axis=0) + transposed @ stresses.reshape(-1, vectors.shape[1])
 
     def entries(self, coefficient: np.ndarray) -> np.ndarray:
         strain = self._cells_last()

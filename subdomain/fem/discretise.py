@@ -28,7 +28,7 @@ def discretise(case: Case, piece: Piece, model: RegionModel) -> LocalProblem:
             load.add(batch, boundary)
 
     convection = convection_matrix(case, piece)
-    stiffness = MeshStiffness(clusters, convection)
+    stiffness = MeshStiffness(clusters, convection, piece, model.fields[COEFFICIENT])
     kernel = find_kernel(piece, piece.fixed | (convection.diagonal() > 0).reshape(-1, components), model.name)
     check_kernel(kernel, stiffness.mean, model.name)
     return LocalProblem(
@@ -42,6 +42,7 @@ def discretise(case: Case, piece: Piece, model: RegionModel) -> LocalProblem:
         stiffness=stiffness,
         load=load.mean,
         load_modes=load.modes,
+        load_deviations=load.deviations,
     )
 
 

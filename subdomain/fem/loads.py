@@ -1,6 +1,7 @@
 """Sources, boundary loads and convection."""
 
 from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -10,8 +11,9 @@ from sepfeti.problem.case.expression import Expression
 from sepfeti.problem.errors import InputError
 from sepfeti.problem.mesh.piece import Piece
 from sepfeti.problem.text import position
-from sepfeti.subdomain.fem.geometry import Quadrature, facet_batches, sum_rows
-from sepfeti.subdomain.random.model import COEFFICIENT, RegionModel, roles
+from sepfeti.subdomain.fem.geometry import Quadrature, cell_batches, facet_batches, sum_rows
+from sepfeti.subdomain.random.field import FieldValues
+from sepfeti.subdomain.random.model import COEFFICIENT, RegionModel, Role, roles
 
 
 class Load:
@@ -38,6 +40,40 @@ class Load:
                 if len(field.basis):
                     touched, targets = np.unique(unknowns, return_inverse=True)
                     self.modes[touched, self.model.load_columns(role.label)] += sum_rows(forces[:, 1:], targets)
+
+    def deviations(self, xi: np.ndarray) -> np.ndarray:
+        """The exact load less its mean, (n, k), at the region's inputs (k, d)."""
+        result = np.zeros((len(self.mean), len(xi)))
+        for columns, values, integration in self._random:
+            densities = values.evaluate(xi[:, columns])
+            densities -= values.mean[:, None]
+            result += integration @ densities
+        return result
+
+    @cached_property
+    def _random(self) -> list[tuple[slice, FieldValues, sparse.csr_matrix]]:
+        """For each random load on this piece: its inputs, its values at q points, and what integrates them, (n, q)."""
+        found = []
+        for role in self.roles:
+            field = self.model.fields.get(role.label)
+            if field is None or not field.inputs:
+                continue
+            batches = cell_batches(self.piece) if role.boundary is None else facet_batches(self.piece, role.boundary)
+            if parts := [(batch.points, self._integration(batch, role)) for batch in batches]:
+                points, matrices = zip(*parts)
+                values = field.at(np.concatenate(points))
+                found.append((self.model.input_columns(role.label), values, sparse.hstack(matrices, format="csr")))
+        return found
+
+    def _integration(self, batch: Quadrature, role: Role) -> sparse.csc_matrix:
+        """What takes a load's values at a batch's points to nodal forces."""
+        shapes = np.tile(batch.rule.values, (len(batch.nodes), 1)) * batch.weights[:, None]
+        nodes = np.repeat(batch.nodes.astype(np.int64), len(batch.rule.weights), axis=0)
+        directions = list(self._directions(batch, role.boundary, role.component))
+        entries = np.hstack([shapes * factor for _, factor in directions])
+        rows = np.hstack([nodes * self.piece.components + component for component, _ in directions])
+        starts = np.arange(len(rows) + 1) * rows.shape[1]
+        return sparse.csc_matrix((entries.ravel(), rows.ravel(), starts), shape=(len(self.mean), len(rows)))
 
     def _directions(
         self, batch: Quadrature, number: int | None, component: int

@@ -1,15 +1,20 @@
 """From a region's cells to its random model."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from sepfeti.problem.case.case import Case, RandomField
 from sepfeti.problem.case.expression import Expression
 from sepfeti.problem.mesh.piece import Piece
 from sepfeti.subdomain.fem import geometry
+from sepfeti.subdomain.fem.elements import cell_rule
 from sepfeti.subdomain.random.field import Field
-from sepfeti.subdomain.random.field_setup import refuse_non_positive, set_up
+from sepfeti.subdomain.random.field_setup import refuse_non_positive, set_up, set_up_whole
 from sepfeti.subdomain.random.model import COEFFICIENT, RegionModel, roles
 from sepfeti.subdomain.random.terms import Terms
+
+_COINCIDENT = 1e-6  # of a cell's size
 
 
 def support(whole: Piece, boundary: int | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -39,6 +44,11 @@ def model_region(case: Case, region: int, whole: Piece) -> RegionModel:
         if role.boundary not in supports:
             supports[role.boundary] = support(whole, role.boundary)
         is_load = role.label != COEFFICIENT
+        if role.value.whole:
+            points = supports[role.boundary][0]
+            sites = points if is_load else np.vstack([points, *_centres(whole)])
+            fields[role.label] = set_up_whole(role.value, sites, whole.size, is_load)
+            continue
         fields[role.label], found = set_up(
             role.value, *supports[role.boundary], whole.size, case.solver.tolerance, is_load
         )
@@ -47,9 +57,19 @@ def model_region(case: Case, region: int, whole: Piece) -> RegionModel:
         points = supports[None][0]
         refuse_non_positive(fields[COEFFICIENT].at(points), points, f"region {name!r}: coefficient")
 
-    names = tuple(f"{label}[{number + 1}]" for label, item in fields.items() for number in range(item.inputs))
     stiffness_terms, load_terms = _terms(fields, of_loads=False), _terms(fields, of_loads=True)
-    return RegionModel(name, names, stiffness_terms, load_terms, tuple(notes), fields)
+    return RegionModel(name, stiffness_terms, load_terms, tuple(notes), fields)
+
+
+def _centres(whole: Piece) -> Iterator[np.ndarray]:
+    """The cells' centres, where results show the coefficient, unless they are quadrature points already."""
+    for cell_type, cells in whole.cells.items():
+        if len(cell_rule(cell_type).weights) == 1:
+            continue
+        nodes = whole.points[cells]
+        centres = nodes.mean(axis=1)
+        offsets = cell_rule(cell_type).values @ (nodes - centres[:, None])
+        yield centres[np.abs(offsets).max(axis=2).min(axis=1) > _COINCIDENT * np.abs(offsets).max(axis=(1, 2))]
 
 
 def _terms(fields: dict[str, Field], of_loads: bool) -> Terms:

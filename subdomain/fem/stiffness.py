@@ -1,25 +1,43 @@
 """A meshed subdomain's stiffness, K = B' diag(coefficient) B, without a matrix for any of its terms."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
+from sepfeti.problem.mesh.piece import Piece
 from sepfeti.subdomain.fem.clusters import Cluster
+from sepfeti.subdomain.fem.geometry import compact_batches
+from sepfeti.subdomain.random.field import Field, FieldValues
 
 
 class MeshStiffness:
-    """The `Stiffness` of clusters of cells, plus a matrix that does not depend on the inputs (convection)."""
+    """The `Stiffness` of clusters of cells, plus a matrix that does not depend on the inputs (convection).
 
-    def __init__(self, clusters: Sequence[Cluster], constant: sparse.csr_matrix) -> None:
+    The clusters are the piece's `compact_batches`, and `field` is their coefficient.
+    """
+
+    def __init__(self, clusters: Sequence[Cluster], constant: sparse.csr_matrix, piece: Piece, field: Field) -> None:
+        self._piece, self._field = piece, field
         self.clusters = clusters
         self.constant = constant.tocoo()
         self.terms = clusters[0].mixing.shape[1]
-        self.inputs = clusters[0].coefficient.modes.shape[1]
+        self.inputs = field.inputs
         # Entries that sum to zero stay in the pattern, since they need not vanish for other coefficients.
         entries = self._cell_entries((cluster.coefficient.mean for cluster in clusters), self.constant.data)
         self.mean = sparse.csr_matrix((entries, self._places()), shape=constant.shape)
+
+    @cached_property
+    def points(self) -> np.ndarray:
+        """The quadrature points (q, dim), cluster after cluster."""
+        return np.concatenate([batch.points for batch in compact_batches(self._piece)])
+
+    def coefficients(self, xi: np.ndarray) -> np.ndarray:
+        """The exact coefficient (q, n) at `points` for the region's inputs (n, d)."""
+        if self._field.whole:
+            return self._values.evaluate(xi[:, : self.inputs])
+        return np.concatenate(list(self._by_cluster(xi)))
 
     def project(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         total = np.zeros((left.shape[1], self.terms, right.shape[1]))
@@ -34,8 +52,8 @@ class MeshStiffness:
             return self.mean @ vectors
         vectors = np.ascontiguousarray(vectors)
         result = self.constant.tocsr() @ vectors
-        for cluster in self.clusters:
-            cluster.add_forces(xi[:, : self.inputs], vectors, result)
+        for cluster, coefficients in zip(self.clusters, self._by_cluster(xi)):
+            cluster.add_forces(coefficients, vectors, result)
         return result
 
     def rows(self, rows: np.ndarray, vectors: np.ndarray) -> np.ndarray:
@@ -57,9 +75,19 @@ class MeshStiffness:
         return result
 
     def matrix(self, xi: np.ndarray) -> sparse.csr_matrix:
-        coefficients = (cluster.coefficient.evaluate(xi[None, : self.inputs]) for cluster in self.clusters)
-        data = np.bincount(self._slots, self._cell_entries(coefficients, self.constant.data))
+        data = np.bincount(self._slots, self._cell_entries(self._by_cluster(xi[None]), self.constant.data))
         return sparse.csr_matrix((data, self.mean.indices.copy(), self.mean.indptr.copy()), shape=self.mean.shape)
+
+    def _by_cluster(self, xi: np.ndarray) -> Iterator[np.ndarray]:
+        """Each cluster's share of `coefficients`. A whole field is drawn once, any other while it fits the cache."""
+        if self._field.whole:
+            ends = np.cumsum([len(cluster.coefficient.offset) for cluster in self.clusters])
+            return iter(np.split(self.coefficients(xi), ends[:-1]))
+        return (cluster.coefficient.evaluate(xi[:, : self.inputs]) for cluster in self.clusters)
+
+    @cached_property
+    def _values(self) -> FieldValues:
+        return self._field.at(self.points)
 
     def _cell_entries(self, coefficients: Iterable[np.ndarray], constant: np.ndarray) -> np.ndarray:
         return np.concatenate([constant, *(cluster.entries(own) for cluster, own in zip(self.clusters, coefficients))])

@@ -38,6 +38,7 @@ def load_region(case: Case, region: int) -> tuple[RegionModel, LocalProblem, Pie
     except InputError as error:
         raise InputError(f"{source.place}: {error}") from None
 
+    load_modes = np.array(system.load.modes).reshape(-1, size).T
     problem = LocalProblem(
         dofs=dofs,
         shared=np.zeros(size, bool),
@@ -48,7 +49,8 @@ def load_region(case: Case, region: int) -> tuple[RegionModel, LocalProblem, Pie
         near_kernel=None if points is None else rigid,
         stiffness=BlockStiffness(system.stiffness.mean, system.stiffness.modes, stiffness_terms),
         load=system.load.mean,
-        load_modes=np.array(system.load.modes).reshape(-1, size).T,
+        load_modes=load_modes,
+        load_deviations=lambda xi: load_modes @ load_terms.evaluate(xi).T,
     )
     piece = Piece(
         index=region,

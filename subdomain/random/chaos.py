@@ -83,6 +83,8 @@ def evaluate(families: Sequence[str], indices: np.ndarray, xi: np.ndarray) -> np
 
 def sample(families: Sequence[str], count: int, rng: np.random.Generator) -> np.ndarray:
     """Independent draws of the inputs, (count, d)."""
+    if "uniform" not in families:
+        return rng.standard_normal((count, len(families)))
     normal = np.array([family == "normal" for family in families], dtype=bool)
     xi = np.empty((count, len(families)))
     xi[:, normal] = rng.standard_normal((count, np.count_nonzero(normal)))

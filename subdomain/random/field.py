@@ -1,7 +1,8 @@
 """One coefficient or load component, random or not, as a function of position and of its region's inputs."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from sepfeti.problem.errors import InputError
 from sepfeti.problem.text import position
 from sepfeti.subdomain.random import lognormal
 from sepfeti.subdomain.random.grid_function import GridFunction
+from sepfeti.subdomain.random.whole.unit_field import Reading, UnitField
 
 MAX_LOG_STD = 5.0
 
@@ -22,6 +24,10 @@ class FieldValues:
     offset: np.ndarray  # (q,)
     modes: np.ndarray  # (q, d)
     amplitude: np.ndarray | None = None  # (q,)
+
+    @property
+    def inputs(self) -> int:
+        return self.modes.shape[1]
 
     @property
     def mean(self) -> np.ndarray:
@@ -43,11 +49,42 @@ class FieldValues:
 
     def evaluate(self, xi: np.ndarray) -> np.ndarray:
         """The exact values (q, n) at the field's own inputs (n, d)."""
-        values = self.modes @ xi.T
+        values = self._sum(xi)
         if self.amplitude is not None:
             np.exp(values, out=values)
             values *= self._median[:, None]
-        values += self.offset[:, None]
+        if self.offset.any():
+            values += self.offset[:, None]
+        return values
+
+    def _sum(self, xi: np.ndarray) -> np.ndarray:
+        return self.modes @ xi.T
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class WholeValues(FieldValues):
+    """A whole field at q points. It has no `modes`: m.xi is `height` times a Gaussian field of the given variance."""
+
+    height: np.ndarray  # (q,)
+    variance: np.ndarray | float
+    prefix: int  # the inputs that it reads
+    plan: Callable[[], Reading]  # called at the first draw, since many callers want only the moments
+
+    @property
+    def inputs(self) -> int:
+        return self.prefix
+
+    @property
+    def _squares(self) -> np.ndarray:
+        return self.height**2 * self.variance
+
+    @cached_property
+    def _reading(self) -> Reading:
+        return self.plan()
+
+    def _sum(self, xi: np.ndarray) -> np.ndarray:
+        values = self._reading(xi)
+        values *= self.height[:, None]
         return values
 
 
@@ -56,7 +93,7 @@ class Field:
     """A value from the case with its modes worked out.
 
     `basis` lists its terms, one a row (J, d): the unit multi-indices of an affine field's modes that are not zero,
-    or a lognormal field's anchors.
+    or a lognormal field's anchors. A whole field has none.
     """
 
     value: Value
@@ -64,6 +101,11 @@ class Field:
     basis: np.ndarray
     expansion: GridFunction | None = None  # Karhunen-Loeve modes of unit variance
     captured: float = 1.0
+    unit: UnitField | None = None  # what log_std multiplies in a whole field
+
+    @property
+    def whole(self) -> bool:
+        return self.unit is not None
 
     @property
     def inputs(self) -> int:
@@ -78,6 +120,8 @@ class Field:
         value = self.value
         if isinstance(value, Expression):
             return FieldValues(value(points, self.size), np.zeros((len(points), 0)))
+        if self.unit is not None:
+            return self._whole_values(value, points, partial(self.unit.at, points), 1.0, self.inputs)
         if value.modes is not None:
             modes = np.column_stack([mode(points, self.size) for mode in value.modes])
             variance = np.einsum("qd,qd->q", modes, modes)
@@ -87,28 +131,37 @@ class Field:
             variance = height**2  # before truncation: the truncated field is not rescaled
         if value.kind == "affine":
             return FieldValues(_at(value.mean, points, self.size), modes)
+        shift, amplitude = _shift_and_amplitude(value, points, self.size, variance, np.einsum("qd,qd->q", modes, modes))
+        return FieldValues(shift, modes, amplitude)
 
-        if variance.max(initial=0) > MAX_LOG_STD**2:
-            raise InputError(
-                f"{value.place}: the logarithm's standard deviation is {np.sqrt(variance.max()):.3g} at "
-                f"{position(points[variance.argmax()])}, above the limit of {MAX_LOG_STD:g}; the field's own standard "
-                "deviation is given as std, together with mean"
-            )
-        shift, kept = value.shift(points, self.size), np.einsum("qd,qd->q", modes, modes)
-        if value.mean is not None:
-            return FieldValues(shift, modes, (value.mean(points, self.size) - shift) * np.exp((kept - variance) / 2))
-        log_mean = _at(value.log_mean, points, self.size)
-        if np.abs(log_mean).max(initial=0) > 200:
-            worst = np.abs(log_mean).argmax()
-            raise InputError(
-                f"{value.place}: log_mean is {log_mean[worst]:.4g} at {position(points[worst])}, beyond the limit of "
-                "200 either way; it is the mean of the logarithm, and the field's own mean is given as mean"
-            )
-        return FieldValues(shift, modes, np.exp(log_mean + kept / 2))
+    def smoothed(self, points: np.ndarray, width: float) -> FieldValues:
+        """A whole field's geometric averages over cells of this width round the points, from its first inputs alone.
+
+        Any other field is taken at the points.
+        """
+        if self.unit is None or isinstance(self.value, Expression):
+            return self.at(points)
+        reading, variance, prefix = self.unit.averaged(points, width)
+        return self._whole_values(self.value, points, lambda: reading, variance, prefix)
+
+    def _whole_values(
+        self,
+        value: RandomField,
+        points: np.ndarray,
+        plan: Callable[[], Reading],
+        variance: np.ndarray | float,
+        prefix: int,
+    ) -> WholeValues:
+        height = height_at(value, points, self.size)
+        shift, amplitude = _shift_and_amplitude(value, points, self.size, height**2, height**2 * variance)
+        modes = np.zeros((len(points), 0))
+        return WholeValues(shift, modes, amplitude, height=height, variance=variance, prefix=prefix, plan=plan)
 
     def term_weights(self, values: FieldValues) -> np.ndarray:
         """w (q, J) such that the field is its mean plus sum_j w_j c_j(xi)."""
-        if values.amplitude is None or not len(self.basis):
+        if not len(self.basis):
+            return np.zeros((len(values.offset), 0))
+        if values.amplitude is None:
             return values.modes @ (self.basis.T / np.sqrt(3))  # the orthonormal Legendre polynomial is sqrt(3) xi
         return self._projected(values.modes) * values.amplitude[:, None]
 
@@ -145,6 +198,29 @@ def height_at(field: RandomField, points: np.ndarray, size: float) -> np.ndarray
         if bad.any():
             raise InputError(f"{field.place}: {cause} at {position(points[bad.argmax()])}")
     return np.sqrt(np.log1p((std / np.where(excess == 0, 1, excess)) ** 2))
+
+
+def _shift_and_amplitude(
+    value: RandomField, points: np.ndarray, size: float, variance: np.ndarray, kept: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Of a lognormal field whose logarithm keeps `kept` (q,) of its stated `variance` (q,)."""
+    if variance.max(initial=0) > MAX_LOG_STD**2:
+        raise InputError(
+            f"{value.place}: the logarithm's standard deviation is {np.sqrt(variance.max()):.3g} at "
+            f"{position(points[variance.argmax()])}, above the limit of {MAX_LOG_STD:g}; the field's own standard "
+            "deviation is given as std, together with mean"
+        )
+    shift = value.shift(points, size)
+    if value.mean is not None:
+        return shift, (value.mean(points, size) - shift) * np.exp((kept - variance) / 2)
+    log_mean = _at(value.log_mean, points, size)
+    if np.abs(log_mean).max(initial=0) > 200:
+        worst = np.abs(log_mean).argmax()
+        raise InputError(
+            f"{value.place}: log_mean is {log_mean[worst]:.4g} at {position(points[worst])}, beyond the limit of "
+            "200 either way; it is the mean of the logarithm, and the field's own mean is given as mean"
+        )
+    return shift, np.exp(log_mean + kept / 2)
 
 
 def _at(expression: Expression | None, points: np.ndarray, size: float) -> np.ndarray:

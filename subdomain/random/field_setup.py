@@ -12,6 +12,7 @@ from sepfeti.problem.text import position
 from sepfeti.subdomain.random import karhunen_loeve, lognormal
 from sepfeti.subdomain.random.cubature import spread_sample
 from sepfeti.subdomain.random.field import Field, FieldValues, height_at
+from sepfeti.subdomain.random.whole.unit_field import UnitField
 
 # Tiles are translates of one another, so the latest fields are kept and moved to where they are needed again.
 _recent: deque[tuple[tuple[object, ...], np.ndarray, Field, tuple[str, ...]]] = deque(maxlen=8)
@@ -40,6 +41,15 @@ def set_up(
     return built
 
 
+def set_up_whole(value: RandomField, points: np.ndarray, size: float, is_load: bool) -> Field:
+    """The whole field with one input for each of the distinct points (q, dim)."""
+    field = Field(value, size, np.zeros((0, len(points))), unit=UnitField.on(value, points))
+    values = field.at(points)
+    if not is_load:
+        refuse_non_positive(values, points, value.place)
+    return field
+
+
 def refuse_non_positive(values: FieldValues, points: np.ndarray, place: str) -> None:
     """Raise if some input takes the coefficient to zero or below at one of the points."""
     if values.amplitude is None:
@@ -55,7 +65,7 @@ def refuse_non_positive(values: FieldValues, points: np.ndarray, place: str) -> 
             lowest[varies & (values.amplitude < 0)] = -np.inf
     if bad.any():
         worst = np.flatnonzero(bad)[lowest[bad].argmin()]
-        if not values.modes.shape[1]:
+        if not values.inputs:
             raise InputError(f"{place} must be positive, but is {lowest[worst]:.4g} at {position(points[worst])}")
         raise InputError(
             f"{place} must stay positive, but can go {'negative' if lowest[worst] < 0 else 'to zero'}: its worst value "
@@ -107,4 +117,5 @@ def _constants(value: RandomField) -> tuple[object, ...] | None:
     if any(expression is not None and expression.constant is None for expression in expressions):
         return None
     numbers = tuple(None if expression is None else expression.constant for expression in expressions)
-    return (value.kind, value.covariance, value.length, value.terms, value.variance_fraction, numbers)
+    kernel = (value.covariance, value.smoothness, value.length, value.axes)
+    return (value.kind, kernel, value.terms, value.variance_fraction, numbers)

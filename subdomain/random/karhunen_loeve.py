@@ -12,6 +12,7 @@ import numpy as np
 from sepfeti.problem.case import limits
 from sepfeti.problem.case.case import RandomField
 from sepfeti.problem.errors import InputError
+from sepfeti.subdomain.random.covariance import Correlation, scaling
 from sepfeti.subdomain.random.cubature import compress
 from sepfeti.subdomain.random.eigenpairs import eigenspaces, leading_eigenpairs, orient
 from sepfeti.subdomain.random.grid_function import STENCIL, GridFunction
@@ -33,42 +34,35 @@ class Expansion:
     notes: tuple[str, ...]
 
 
-def correlation(covariance: str, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """The kernel between points (a, dim) and (b, dim), as (a, b)."""
+def _matrix(correlation: Correlation, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The kernel between points (a, dim) and (b, dim), as (a, b), in pieces that fit the cache."""
     result = np.empty((len(first), len(second)))
-    step, axes = max(1, 2**14 // len(second)), second.T.copy()
+    step, second = max(1, 2**14 // len(second)), np.asfortranarray(second)
     for start in range(0, len(first), step):
-        rows = slice(start, start + step)
-        square = reduce(np.add, ((x[:, None] - y) ** 2 for x, y in zip(first[rows].T, axes)))
-        # The caps keep exp, and the products that follow, away from slow subnormal numbers.
-        if covariance == "gaussian":
-            result[rows] = np.exp(-np.minimum(square, 100))
-            continue
-        distance = np.sqrt({"exponential": 1, "matern32": 3, "matern52": 5}[covariance] * np.minimum(square, 1e4))
-        result[rows] = np.exp(-distance)
-        if covariance != "exponential":
-            result[rows] *= 1 + distance + (distance**2 / 3 if covariance == "matern52" else 0)
+        result[start : start + step] = correlation(first[start : start + step], second)
     return result
 
 
 def expand(field: RandomField, points: np.ndarray, weights: np.ndarray, box: np.ndarray) -> Expansion:
     """The field's modes for the measure `points` (q, dim), `weights` (q,), valid in `box` (2, dim)."""
-    covariance, length = str(field.covariance), np.array(field.length)
-    if len(length) not in (1, points.shape[1]):
-        raise InputError(f"{field.place}: length has {len(length)} entries, but the mesh has {box.shape[1]} dimensions")
+    correlation, scale = Correlation.of(field), scaling(field, box.shape[1])
+    # The table's grid follows the box. `length` is the correlation length along its sides, and `turn` takes a point
+    # in those units to the field's own axes.
+    length = np.array(field.length) if field.axes is None else 1 / np.linalg.norm(scale, axis=1)
+    turn = np.eye(len(scale)) if field.axes is None else length[:, None] * scale
     kept = weights > 1e-14 * weights.max()
     if not kept.all():
         points, weights = points[kept], weights[kept]
-    scaled, weights, extent = (points - box[0]) / length, weights / weights.sum(), (box[1] - box[0]) / length
+    scaled, weights, extent = (points - box[0]) / length @ turn, weights / weights.sum(), (box[1] - box[0]) / length
 
     count, needed = field.terms or 16, None
     while needed is None:
-        width, at_least = _RESOLUTION[covariance]
+        width, at_least = _RESOLUTION[_likeness(correlation)]
         centres, masses, width = compress(scaled, weights, width, max(at_least, 40 * count))
         if width > 3:
             raise _too_short(field, extent)
         roots = np.sqrt(masses)[:, None]
-        matrix = correlation(covariance, centres, centres)
+        matrix = _matrix(correlation, centres, centres)
         matrix *= roots
         matrix *= roots.T
         values, vectors = leading_eigenpairs(matrix, count + _SPARE)
@@ -77,11 +71,12 @@ def expand(field: RandomField, points: np.ndarray, weights: np.ndarray, box: np.
         needed = field.terms or _terms_for_fraction(field, values, count)
         count = min(3 * count, limits.TERMS)
 
-    vectors = orient(values, vectors[:, : len(values)], roots * _probes(centres, extent, len(values)))[:, :needed]
+    unturned = centres @ np.linalg.inv(turn)
+    vectors = orient(values, vectors[:, : len(values)], roots * _probes(unturned, extent, len(values)))[:, :needed]
     # The columns' eigenvalues within one eigenspace differ by less than the method's accuracy.
     heights = np.sqrt(values[:needed])
-    table = _tabulate(covariance, centres, extent, roots * vectors / heights)
-    tabulated = roots * GridFunction(np.array([0 * extent, extent]), table)(centres)
+    table = _tabulate(correlation, centres, extent, turn, roots * vectors / heights)
+    tabulated = roots * GridFunction(np.array([0 * extent, extent]), table)(unturned)
     table_error = np.linalg.norm(tabulated - vectors * heights) / np.linalg.norm(heights)
     if table_error > 0.1:
         raise _too_short(field, extent)
@@ -91,6 +86,14 @@ def expand(field: RandomField, points: np.ndarray, weights: np.ndarray, box: np.
         notes.append("the correlation length is so short for this extent that the modes are right only to some percent")
     padding = [(0, 0)] * len(extent) + [(0, needed - len(heights))]
     return Expansion(GridFunction(box, np.pad(table, padding)), min(1.0, float(heights @ heights)), tuple(notes))
+
+
+def _likeness(correlation: Correlation) -> str:
+    """The kernel of `_RESOLUTION` that is as rough as this one, or the next rougher."""
+    if correlation.name in _RESOLUTION:
+        return correlation.name
+    smoothness = correlation.smoothness or 0.5
+    return "matern52" if smoothness > 2.5 else "matern32" if smoothness > 1.5 else "exponential"
 
 
 def _terms_for_fraction(field: RandomField, values: np.ndarray, count: int) -> int | None:
@@ -129,25 +132,28 @@ def _probes(points: np.ndarray, extent: np.ndarray, count: int) -> np.ndarray:
     return 1 / (0.02 + np.sum((fractions[:, None] - places) ** 2, axis=2))
 
 
-def _tabulate(covariance: str, centres: np.ndarray, extent: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+def _tabulate(
+    correlation: Correlation, centres: np.ndarray, extent: np.ndarray, turn: np.ndarray, coefficients: np.ndarray
+) -> np.ndarray:
     """Nystrom's interpolant on a grid that resolves the kernel and the last mode, or the finest affordable."""
+    factorises = correlation.name in ("gaussian", "separable") and np.array_equal(turn, np.eye(len(turn)))
     spread = extent > 1e-9 * extent.max()
     half_wave = np.exp(np.log(extent[spread]).mean()) / coefficients.shape[1] ** (1 / spread.sum())
     spacing = min(0.08, 0.05 * half_wave)
     while True:
         sizes = np.where(spread, np.maximum(np.ceil(extent / spacing + 0.999), STENCIL), 1)
-        if sizes.prod() <= min(2**16, np.inf if covariance == "gaussian" else _TABLE_WORK / len(centres)):
+        if sizes.prod() <= min(2**16, np.inf if factorises else _TABLE_WORK / len(centres)):
             break
         spacing *= 1.05
     axes = [np.linspace(0, end, int(size)) for end, size in zip(extent, sizes)]
-    if covariance == "gaussian":  # a product of one kernel for each direction
-        *others, last = (correlation(covariance, axis[:, None], centres[:, [i]]) for i, axis in enumerate(axes))
+    if factorises:  # a product of one kernel for each direction
+        *others, last = (_matrix(correlation, axis[:, None], centres[:, [i]]) for i, axis in enumerate(axes))
         rows = reduce(lambda a, b: (a[:, None] * b).reshape(-1, len(centres)), others)
         table = np.stack([rows @ (last * column).T for column in coefficients.T], axis=-1)
     else:
-        grid = np.column_stack([axis.ravel() for axis in np.meshgrid(*axes, indexing="ij")])
+        grid = np.column_stack([axis.ravel() for axis in np.meshgrid(*axes, indexing="ij")]) @ turn
         blocks = np.array_split(grid, max(1, len(grid) * len(centres) // 2**17))
-        table = np.vstack([correlation(covariance, block, centres) @ coefficients for block in blocks])
+        table = np.vstack([_matrix(correlation, block, centres) @ coefficients for block in blocks])
     return table.reshape(*map(len, axes), -1)
 
 

@@ -1,17 +1,19 @@
 """A region's random model: its inputs, its fields, and the terms into which its stiffness and load are expanded."""
 
+import itertools
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from sepfeti.problem.case.case import Case, Value
+from sepfeti.problem.case.case import Case, RandomField, Value
 from sepfeti.problem.case.expression import AXES
 from sepfeti.problem.errors import InputError
 from sepfeti.subdomain.random.field import Field
 from sepfeti.subdomain.random.grid_function import GridFunction
 from sepfeti.subdomain.random.terms import Terms
+from sepfeti.subdomain.random.whole.unit_field import UnitField
 
 COEFFICIENT = "coefficient"
 
@@ -47,7 +49,6 @@ class RegionModel:
     """All that the subdomains of one region must agree on. `fields` is by role label, and empty for given matrices."""
 
     name: str
-    input_names: tuple[str, ...]
     stiffness_terms: Terms
     load_terms: Terms
     notes: tuple[str, ...] = ()
@@ -57,11 +58,20 @@ class RegionModel:
     def families(self) -> tuple[str, ...]:
         return self.stiffness_terms.families
 
+    @property
+    def input_names(self) -> tuple[str, ...]:
+        counts = {label: item.inputs for label, item in self.fields.items()} or {"xi": len(self.families)}
+        return tuple(f"{label}[{number + 1}]" for label, count in counts.items() for number in range(count))
+
+    @property
+    def whole(self) -> bool:
+        """Whether any field is whole, so that the terms do not describe the region."""
+        return any(item.whole for item in self.fields.values())
+
     @classmethod
     def given(cls, name: str, stiffness_terms: Terms, load_terms: Terms) -> "RegionModel":
         """The model of a region that comes as matrices."""
-        names = tuple(f"xi[{number + 1}]" for number in range(len(stiffness_terms.families)))
-        return cls(name, names, stiffness_terms, load_terms)
+        return cls(name, stiffness_terms, load_terms)
 
     def coefficient(self, points: np.ndarray, xi: np.ndarray) -> np.ndarray:
         """The exact coefficient (q, n) at points (q, dim) for the region's inputs (n, d)."""
@@ -78,6 +88,11 @@ class RegionModel:
             raise InputError(f"region {self.name!r} was given as matrices, so its coefficient is not known")
         return self.fields[COEFFICIENT]
 
+    def input_columns(self, label: str) -> slice:
+        """Where one field's inputs stand among the region's."""
+        start = sum(self.fields[key].inputs for key in itertools.takewhile(label.__ne__, self.fields))
+        return slice(start, start + self.fields[label].inputs)
+
     def load_columns(self, label: str) -> slice:
         """Where one load's terms stand among `load_terms`."""
         loads = {key: load for key, load in self.fields.items() if key != COEFFICIENT}
@@ -88,8 +103,7 @@ class RegionModel:
     def to_arrays(self) -> dict[str, np.ndarray]:
         """What `from_arrays` needs besides the case. "description" is JSON in UTF-8."""
         description = {
-            "families": self.families,
-            "input_names": self.input_names,
+            "family_runs": [[family, len(list(run))] for family, run in itertools.groupby(self.families)],
             "notes": self.notes,
             "fields": [[label, item.size, item.captured] for label, item in self.fields.items()],
         }
@@ -101,6 +115,8 @@ class RegionModel:
                 arrays[f"{label}_terms"] = item.basis
             if item.expansion is not None:
                 arrays |= {f"{label}_box": item.expansion.box, f"{label}_modes": item.expansion.values}
+            if item.unit is not None:
+                arrays |= item.unit.to_arrays(label)
         return arrays
 
     @classmethod
@@ -112,9 +128,14 @@ class RegionModel:
             modes = arrays.get(f"{label}_modes")
             expansion = None if modes is None else GridFunction(arrays[f"{label}_box"], modes)
             basis = arrays.get(f"{label}_terms", np.zeros((0, 0)))
-            fields[label] = Field(values[label], size, basis, expansion, captured)
-        families, names, notes = (tuple(description[key]) for key in ("families", "input_names", "notes"))
+            value = values[label]
+            unit = (
+                UnitField.from_arrays(value, label, arrays) if isinstance(value, RandomField) and value.whole else None
+            )
+            fields[label] = Field(value, size, basis, expansion, captured, unit)
+        runs = description.get("family_runs") or [(family, 1) for family in description.get("families", ())]  # format 1
+        families = tuple(itertools.chain.from_iterable([family] * count for family, count in runs))
         stiffness, load = (
             Terms(families, arrays[f"{k}_indices"], arrays[f"{k}_anchors"]) for k in ("stiffness", "load")
         )
-        return cls(case.regions[region].name, names, stiffness, load, notes, fields)
+        return cls(case.regions[region].name, stiffness, load, tuple(description["notes"]), fields)

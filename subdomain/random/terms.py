@@ -25,4 +25,6 @@ class Terms:
     def evaluate(self, xi: np.ndarray) -> np.ndarray:
         """The terms at the inputs `xi` (n, d), as (n, J)."""
         exponentials = np.expm1(xi @ self.anchors.T - np.sum(self.anchors**2, axis=1) / 2)
-        return np.hstack([chaos.evaluate(self.families, self.indices, xi), exponentials])
+        used = np.flatnonzero(self.indices.any(axis=0))  # a whole field beside these terms has very many inputs
+        polynomials = chaos.evaluate([self.families[k] for k in used], self.indices[:, used], xi[:, used])
+        return np.hstack([polynomials, exponentials])
