@@ -30,6 +30,13 @@ class Residual(NamedTuple):
     interior_energy: np.ndarray  # (columns,) of the preconditioned residual on the bubbles
 
 
+class Condensed(NamedTuple):
+    """A subdomain's system at n draws, with only its k interface modes left."""
+
+    stiffness: np.ndarray  # (k, k, n)
+    forces: np.ndarray  # (k, n)
+
+
 @dataclass(frozen=True)
 class Draws:
     """n draws of a region's inputs. They stay with the subdomains."""

@@ -56,6 +56,8 @@ _SOLVER: dict[str, Reader[Any]] = {
     "preconditioner": choice("dirichlet", "lumped", "none"),
     "pcpg_tolerance": between(0, 1),
     "backend": _read_backend,
+    "method": choice("auto", "separated", "sampled"),
+    "max_samples": whole(*limits.SAMPLES),
 }
 
 
@@ -219,6 +221,11 @@ def _read_quantity(entries: Any, name: str, physics: Physics | None) -> Quantity
 def _read_solver(entries: Any) -> Settings:
     table = Table(entries, "[solver]", tuple(_SOLVER))
     settings = Settings(**{key: table.need(key, _SOLVER[key]) for key in table.entries})
+    separating = [key for key in ("rank", "degree", "residual_tolerance") if key in table.entries]
+    if separating := separating + ["local_operator"] * (settings.local_operator == "block"):
+        if settings.method == "sampled":
+            table.forbid(separating, 'belongs to the separated method, and method is "sampled"')
+        settings = replace(settings, method="separated")
     if settings.rank and settings.rank > settings.max_rank:
         table.forbid(["max_rank"], f"is below the fixed rank {settings.rank}")
         return replace(settings, max_rank=settings.rank)

@@ -13,3 +13,4 @@ SMOOTHNESS = 20  # of a Matern kernel; its Bessel function overflows beyond
 DEGREE = 20
 BASIS = 20_000  # chaos polynomials of one region at a fixed degree
 RANK = 5_000
+SAMPLES = 1024, 10**9  # the least and the most for max_samples

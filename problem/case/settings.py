@@ -18,3 +18,5 @@ class Settings:
     preconditioner: Literal["dirichlet", "lumped", "none"] = "dirichlet"
     pcpg_tolerance: float = 1e-8
     backend: Literal["auto", "builtin", "cholmod", "petsc"] = "auto"
+    method: Literal["auto", "separated", "sampled"] = "auto"
+    max_samples: int = 20_000_000

@@ -4,7 +4,8 @@ On subdomain s of region g the solution is
 
     u_s(xi) = basis_s @ coordinates_s @ prod_h (psi_h(xi_h) @ factors_h)
 
-with the product over all regions h taken entrywise, r being the rank.
+with the product over all regions h taken entrywise, r being the rank. That is all of a separated result.
+A sampled one has a single, constant term, and holds its statistics as fields.
 """
 
 from __future__ import annotations
@@ -15,6 +16,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 if TYPE_CHECKING:
+    from sepfeti.interface.messages import Blocks
     from sepfeti.problem.case.case import Case
     from sepfeti.problem.mesh.piece import Piece
     from sepfeti.subdomain.random.model import RegionModel
@@ -32,6 +34,20 @@ class RegionRecord:
 
 
 @dataclass(frozen=True, eq=False)
+class SampledRecord:
+    """A subdomain's `mean` and `variance` (n,) from the sampled method.
+
+    If the local bases served, `blocks` are projected on the subdomain's `basis`, whose columns are the lift, the
+    interface modes with the numbers `modes` (k,), and the bubbles. Otherwise realisations need solves on the mesh.
+    """
+
+    mean: np.ndarray
+    variance: np.ndarray
+    blocks: Blocks | None = None
+    modes: np.ndarray | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class SubdomainRecord:
     """A subdomain's share of the solution, U_s = `basis` (n, m) @ `coordinates` (m, r).
 
@@ -45,11 +61,16 @@ class SubdomainRecord:
     boundary: np.ndarray
     forces: np.ndarray
     restart: dict[str, np.ndarray] = field(default_factory=dict)
+    sampled: SampledRecord | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class RunRecord:
-    """The case, how the run ended and what it cost. `error_estimate` is infinite until there is one."""
+    """The case, how the run ended and what it cost. `error_estimate` is infinite until there is one.
+
+    A sampled run lists its `rungs`, each with its "name", its "samples" and its share of the "error". `measured` holds
+    the quantities that it sampled on the way: by name, the mean, the standard deviation and the standard error of each.
+    """
 
     case: Case
     status: Status
@@ -62,3 +83,6 @@ class RunRecord:
     fingerprint: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     restart: dict[str, np.ndarray] = field(default_factory=dict)
+    method: Literal["separated", "sampled"] = "separated"
+    rungs: list[dict[str, Any]] = field(default_factory=list)
+    measured: dict[str, list[float]] = field(default_factory=dict)
