@@ -1,5 +1,6 @@
 """The choice of a local solver, by the `backend` setting, the size, and what is installed."""
 
+from collections.abc import Callable
 from importlib import import_module
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy import sparse
 from sepfeti.problem.errors import InputError
 from sepfeti.subdomain.solvers import multifrontal
 from sepfeti.subdomain.solvers.dissection import run_lengths
+from sepfeti.subdomain.solvers.fronts import analyse
 from sepfeti.subdomain.solvers.protocols import Condensed, Factor
 from sepfeti.subdomain.solvers.schur import DenseSchur, ImplicitSchur, Restricted, complement, pinned, schur_by_solves
 
@@ -41,6 +43,21 @@ def factorise(
         components = 1 if coordinates is None or not coordinates.size else int(np.gcd.reduce(run_lengths(coordinates)))
         return PetscFactor(matrix, multigrid, near_kernel, components)
     return multifrontal.condense(matrix, np.zeros(0, dtype=np.intp), coordinates)[0]
+
+
+def factoriser(
+    pattern: sparse.csr_matrix, backend: str, coordinates: np.ndarray | None, near_kernel: np.ndarray | None
+) -> Callable[[sparse.csr_matrix], Factor]:
+    """`factorise` for many matrices with one pattern, in sorted rows, which is analysed once."""
+    backend = _resolve(backend, pattern, coordinates, with_schur=False)
+    if backend == "cholmod":
+        from sepfeti.subdomain.solvers.cholmod import cholmod_factoriser
+
+        return cholmod_factoriser(pattern)
+    if backend == "petsc":
+        return lambda matrix: factorise(matrix, backend, coordinates, near_kernel)
+    analysis = analyse(pattern, np.arange(pattern.shape[0]), coordinates)
+    return lambda matrix: multifrontal.eliminate(matrix, analysis)[0]
 
 
 def condense(
@@ -83,12 +100,12 @@ def require(backend: str) -> None:
 
 def memory_estimate(unknowns: int, boundary: int, dim: int, components: int) -> int:
     """The peak bytes of condensing a compact subdomain with the default solver. Slender ones need less."""
-    entries = _factor_entries(unknowns, dim, components)
+    entries = factor_entries(unknowns, dim, components)
     stored = 1.5 * entries + 4 * boundary**2 if _schur_fits(unknowns, boundary, dim, components) else 2.5 * entries
     return int(8 * (stored + 40 * components * unknowns))
 
 
-def _factor_entries(unknowns: int, dim: int, components: int) -> float:
+def factor_entries(unknowns: int, dim: int, components: int) -> float:
     """The size of a nested dissection factor, fitted to squares and cubes of linear elements."""
     nodes = unknowns / components
     return components * unknowns * (18 * nodes ** (1 / 3) if dim == 3 else 4.5 * np.log2(nodes + 2))
@@ -97,7 +114,7 @@ def _factor_entries(unknowns: int, dim: int, components: int) -> float:
 def _schur_fits(unknowns: int, boundary: int, dim: int, components: int) -> bool:
     """Whether a dense Schur complement is cheaper to apply than the sparse factor, or small anyway."""
     slowness = 1.5 if dim == 3 else 4.0  # of an entry in the factor, against one in a dense matrix
-    return boundary <= MOST_SCHUR_SOLVES or boundary**2 <= slowness * _factor_entries(unknowns, dim, components)
+    return boundary <= MOST_SCHUR_SOLVES or boundary**2 <= slowness * factor_entries(unknowns, dim, components)
 
 
 def _kind(coordinates: np.ndarray | None) -> tuple[int, int]:
@@ -113,7 +130,7 @@ def _resolve(backend: str, matrix: sparse.csr_matrix, coordinates: np.ndarray | 
     if backend != "auto":
         return backend
     size, (dim, components) = matrix.shape[0], _kind(coordinates)
-    if dim == 3 and 8 * _factor_entries(size, dim, components) > LARGEST_FACTOR and _installed("petsc"):
+    if dim == 3 and 8 * factor_entries(size, dim, components) > LARGEST_FACTOR and _installed("petsc"):
         return "petsc"
     large = dim == 3 and size >= CHOLMOD_UNKNOWNS
     return "cholmod" if large and not with_schur and _installed("cholmod") else "builtin"

@@ -1,0 +1,79 @@
+"""The subdomains joined into one body, and its exact solution at any inputs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from sepfeti.subdomain.local import LocalProblem
+from sepfeti.subdomain.random.model import RegionModel
+from sepfeti.subdomain.undivided.form import Form
+from sepfeti.subdomain.undivided.level import Level, Reactions, solve_systems
+from sepfeti.subdomain.undivided.systems import Layout, Systems
+
+
+class Undivided:
+    """K(xi) u = f(xi) on `size` free unknowns, with the regions' `inputs` side by side.
+
+    `rows[s]` (n,) tells where subdomain s's unknowns are in u, with -1 for the fixed ones. `centre` is u at xi = 0.
+    `supports[s]` (n, r) weighs the forces K u - f on subdomain s's fixed unknowns into r reactions. A shared unknown
+    counts once, with the weight of largest size that any subdomain gives it.
+    """
+
+    def __init__(
+        self,
+        problems: Sequence[LocalProblem],
+        regions: Sequence[int],
+        models: Sequence[RegionModel],
+        backend: str = "auto",
+        supports: Sequence[np.ndarray] | None = None,
+    ) -> None:
+        self.form = form = Form(problems, regions, models)
+        self.size, self.inputs, self.backend = form.free, int(form.first_inputs[-1]), backend
+        self.rows = [np.where(numbers < self.size, numbers, -1) for numbers in form.numbers]
+        self.supports = np.zeros((form.unknowns, 0 if supports is None else supports[0].shape[1]))
+        for numbers, own in zip(form.numbers, () if supports is None else supports):
+            self.supports[numbers] = np.where(abs(own) > abs(self.supports[numbers]), own, self.supports[numbers])
+        self.supports[: self.size] = 0
+
+        inner, free = np.flatnonzero(form.pairs[1] < self.size), slice(self.size)
+        pairs, coordinates = form.pairs[:, inner], None if form.coordinates is None else form.coordinates[free]
+        self._systems = Systems(pairs, Layout(form.nodes[free], form.directions[free], coordinates), backend)
+        stiffness = sparse.diags(1.0 + (pairs[0] == pairs[1])) @ form.stiffness[inner]
+        self.weights = np.concatenate([[1.0], *(draw.at_zero() for draw in form.draws)])  # at xi = 0
+        self._entries = stiffness @ self.weights
+        self.centre = self.extend(form.values, form.load @ self.weights)[free]
+
+        self.residual = form.load - form.times(np.concatenate([self.centre, form.values[self.size :]]))
+        offsets = -sparse.csr_matrix(self.supports.T) @ self.residual
+        reactions = Reactions.of(offsets, [form.times(support)[free] for support in self.supports.T])
+        assembly = sparse.vstack([stiffness, self.residual[free]], format="csr")
+        self.level = Level(form.draws, assembly, self._systems, reactions, _spacing(form))
+
+    def solve(self, xi: np.ndarray) -> np.ndarray:
+        """u (size, n) at all inputs (n, inputs)."""
+        return self.centre[:, None] + self.level.solve(xi[:, self.level.columns])
+
+    def local(self, subdomain: int, solutions: np.ndarray) -> np.ndarray:
+        """One subdomain's values (its unknowns, n), the fixed ones included, from u (size, n)."""
+        rows = self.rows[subdomain]
+        values = np.repeat(self.form.values[self.form.numbers[subdomain], None], solutions.shape[1], axis=1)
+        values[rows >= 0] = solutions[rows[rows >= 0]]
+        return values
+
+    def extend(self, values: np.ndarray, load: np.ndarray | float = 0.0) -> np.ndarray:
+        """The solution at xi = 0 on all the form's unknowns, for other fixed values (zero where free) and loads."""
+        forces = (load - self.form.times(values) @ self.weights)[: self.size]
+        solution = solve_systems(self._systems, np.concatenate([self._entries, forces])[:, None])
+        return np.concatenate([solution[:, 0], values[self.size :]])
+
+
+def _spacing(form: Form) -> float:
+    """The usual distance from a node to its nearest neighbour, or 0 if the nodes have no coordinates."""
+    if form.coordinates is None:
+        return 0.0
+    distances = np.linalg.norm(np.subtract(*form.coordinates[form.pairs]), axis=1)
+    nearest, apart = np.full(form.unknowns, np.inf), distances > 0
+    for ends in form.pairs:
+        np.minimum.at(nearest, ends[apart], distances[apart])
+    return float(np.median(nearest[np.isfinite(nearest)])) if apart.any() else 0.0

@@ -1,0 +1,107 @@
+"""One model of the body: from inputs to weights, from weights to linear systems, and their solutions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from sepfeti.problem.errors import InputError
+from sepfeti.subdomain.undivided.draws import Draw
+from sepfeti.subdomain.undivided.systems import Systems
+
+BATCH_NUMBERS = 1_000_000  # the weights drawn at once: enough to hide a loop over the regions
+INPUT_SECONDS = 1.5e-8  # to draw an input and pass it on
+PRODUCT_SECONDS = 1.5e-9  # for each entry of a sparse map
+CALL_SECONDS = 2e-5  # for each draw in each batch
+
+
+@dataclass(frozen=True, eq=False)
+class Reactions:
+    """r sums of support forces, each linear in the weights w and affine in the solution z."""
+
+    offsets: sparse.csr_matrix  # (r, weights) their values at z = 0
+    slopes: sparse.csr_matrix  # (m, weights) the derivatives that are not zero ...
+    unknowns: np.ndarray  # (m,) ... by these entries of z ...
+    collect: sparse.csr_matrix  # (r, m) ... and whose they are
+
+    @classmethod
+    def of(cls, offsets: sparse.csr_matrix, gradients: Sequence[sparse.csr_matrix]) -> "Reactions":
+        """From each one's gradient by z, (size, weights)."""
+        stacked = sparse.vstack([*gradients, sparse.csr_matrix((0, offsets.shape[1]))], format="csr")
+        kept = np.flatnonzero(np.diff(stacked.indptr))
+        owners, unknowns = np.divmod(kept, max(1, gradients[0].shape[0]) if gradients else 1)
+        collect = sparse.csr_matrix((np.ones(len(kept)), (owners, np.arange(len(kept)))), (len(gradients), len(kept)))
+        return cls(offsets, stacked[kept], unknowns, collect)
+
+    def __call__(self, weights: np.ndarray, solutions: np.ndarray) -> np.ndarray:
+        return self.offsets @ weights + self.collect @ (self.slopes @ weights * solutions[self.unknowns])
+
+
+class Level:
+    """The body's solution is centre + prolongation @ z, or centre + z on the finest level, where that is exact.
+
+    It reads the body's inputs `columns`. `cost` is in seconds for each sample, and `width` is that of a cell.
+    `assembly` takes the weights, 1 and then those of the draws, to the entries and loads of the systems.
+    """
+
+    def __init__(
+        self,
+        draws: Sequence[Draw],
+        assembly: sparse.csr_matrix,
+        systems: Systems,
+        reactions: Reactions,
+        width: float,
+        prolongation: sparse.csr_matrix | None = None,
+    ) -> None:
+        self.size, self.width, self.prolongation = systems.size, width, prolongation
+        self.columns = np.unique(np.concatenate([np.zeros(0, int), *(draw.columns for draw in draws)]))
+        self._draws = [(draw, _compact(np.searchsorted(self.columns, draw.columns))) for draw in draws]
+        self._assembly, self._systems, self._reactions = assembly, systems, reactions
+        self._batch = max(1, BATCH_NUMBERS // (assembly.shape[1] + len(self.columns)))
+        self.cost = (
+            systems.seconds
+            + sum(draw.seconds + CALL_SECONDS / self._batch for draw in draws)
+            + INPUT_SECONDS * len(self.columns)
+            + PRODUCT_SECONDS * (assembly.nnz + reactions.slopes.nnz)
+        )
+
+    def solve(self, xi: np.ndarray) -> np.ndarray:
+        """z (size, n) at the inputs (n, len(columns))."""
+        return self.respond(xi)[0]
+
+    def respond(self, xi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """z (size, n), and the reactions (r, n) on the body's `supports`."""
+        if xi.ndim != 2 or xi.shape[1] != len(self.columns):
+            raise ValueError(f"this level reads inputs of the shape (n, {len(self.columns)}), not {xi.shape}")
+        solutions, reactions = np.empty((self.size, len(xi))), np.empty((self._reactions.offsets.shape[0], len(xi)))
+        step = self._systems.batch
+        drawn = step * max(1, self._batch // step)
+        for first in range(0, len(xi), drawn):
+            weights = self._weights(xi[first : first + drawn])
+            for start in range(0, weights.shape[1], step):
+                own = np.ascontiguousarray(weights[:, start : start + step])
+                samples = slice(first + start, first + start + own.shape[1])
+                solutions[:, samples] = solved = solve_systems(self._systems, self._assembly @ own)
+                reactions[:, samples] = self._reactions(own, solved)
+        return solutions, reactions
+
+    def _weights(self, xi: np.ndarray) -> np.ndarray:
+        with np.errstate(over="ignore", invalid="ignore"):  # the solve reports it
+            return np.vstack([np.ones(len(xi)), *(draw.evaluate(xi[:, columns]) for draw, columns in self._draws)])
+
+
+def solve_systems(systems: Systems, entries: np.ndarray) -> np.ndarray:
+    """`Systems.solve`, with its failure put in the user's terms."""
+    try:
+        return systems.solve(entries)
+    except np.linalg.LinAlgError as error:
+        raise InputError(
+            f"the whole body cannot be solved for one draw of the inputs ({error}). Either a part of it is not held, "
+            "its stiffness is not positive for that draw, or its contrasts are beyond the 16 digits of the arithmetic"
+        ) from None
+
+
+def _compact(columns: np.ndarray) -> np.ndarray | slice:
+    """Ascending columns as a slice if they can be, which saves a copy."""
+    return slice(columns[0], columns[-1] + 1) if len(columns) and np.ptp(columns) < len(columns) else columns
