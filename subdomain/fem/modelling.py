@@ -47,11 +47,11 @@ def model_region(case: Case, region: int, whole: Piece) -> RegionModel:
         if role.value.whole:
             points = supports[role.boundary][0]
             sites = points if is_load else np.vstack([points, *_centres(whole)])
-            fields[role.label] = set_up_whole(role.value, sites, whole.size, is_load)
-            continue
-        fields[role.label], found = set_up(
-            role.value, *supports[role.boundary], whole.size, case.solver.tolerance, is_load
-        )
+            fields[role.label], found = set_up_whole(role.value, sites, whole.size, is_load)
+        else:
+            fields[role.label], found = set_up(
+                role.value, *supports[role.boundary], whole.size, case.solver.tolerance, is_load
+            )
         notes += [f"{role.value.place}: {note}" for note in found]
     if not isinstance(case.regions[region].coefficient, RandomField):
         points = supports[None][0]

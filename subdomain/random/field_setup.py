@@ -12,6 +12,7 @@ from sepfeti.problem.text import position
 from sepfeti.subdomain.random import karhunen_loeve, lognormal
 from sepfeti.subdomain.random.cubature import spread_sample
 from sepfeti.subdomain.random.field import Field, FieldValues, height_at
+from sepfeti.subdomain.random.whole.fitting import ALLOWED
 from sepfeti.subdomain.random.whole.unit_field import UnitField
 
 # Tiles are translates of one another, so the latest fields are kept and moved to where they are needed again.
@@ -41,13 +42,19 @@ def set_up(
     return built
 
 
-def set_up_whole(value: RandomField, points: np.ndarray, size: float, is_load: bool) -> Field:
-    """The whole field with one input for each of the distinct points (q, dim)."""
-    field = Field(value, size, np.zeros((0, len(points))), unit=UnitField.on(value, points))
-    values = field.at(points)
+def set_up_whole(value: RandomField, points: np.ndarray, size: float, is_load: bool) -> tuple[Field, tuple[str, ...]]:
+    """The whole field that has the stated covariance at the points (q, dim), and notes on it."""
+    # A single mode has the same marginals, so bad keys are refused before the costly part.
+    marginals = Field(value, size, np.zeros((0, 0))).at(points)
     if not is_load:
-        refuse_non_positive(values, points, value.place)
-    return field
+        refuse_non_positive(marginals, points, value.place)
+    unit, error = UnitField.on(value, points, float(np.mean(marginals.modes**2)))
+    note = (
+        f"this whole field's covariance is met only well enough for a relative error of about {error:.1e} in means and "
+        "standard deviations, and the error estimate does not see this; smaller regions or the exponential covariance "
+        "would help"
+    )
+    return Field(value, size, np.zeros((0, unit.inputs)), unit=unit), (note,) if error > ALLOWED else ()
 
 
 def refuse_non_positive(values: FieldValues, points: np.ndarray, place: str) -> None:

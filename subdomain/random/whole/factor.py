@@ -35,6 +35,17 @@ class Sweep:
             np.matmul(weights, values.take(read, axis=0), out=written.reshape(*weights.shape[:2], len(xi)))
         return values
 
+    def transposed(self, sums: np.ndarray) -> np.ndarray:
+        """The gradients by the inputs of weighted sums of the values, both (len(inputs), n)."""
+        result = sums.copy()
+        for first, read, weights in reversed(self.steps):
+            written = result[first : first + weights.shape[0] * weights.shape[1]]
+            shares = weights.transpose(0, 2, 1) @ written.reshape(*weights.shape[:2], -1)
+            written[:] = 0
+            for rows, share in zip(read, shares):  # blocks have neighbours in common
+                result[rows] += share
+        return result
+
 
 class SiteFactor:
     """The weights of an ordering's blocks, worked out when they are first needed."""
@@ -82,6 +93,12 @@ class SiteFactor:
         """What takes the neighbours' values and the own inputs to the values of the last `size` sites of each row."""
         weights, known = np.empty((len(read), size, read.shape[1])), read.shape[1] - size
         for rows, matrices in self.matrices(read):
+            if size == 1:
+                towards = matrices[:, :known, known:]
+                regression = np.linalg.solve(matrices[:, :known, :known], towards)
+                rest = 1 + NUGGET - np.sum(regression * towards, axis=1)
+                weights[rows, 0] = np.hstack([regression[..., 0], np.sqrt(np.maximum(rest, 0))])
+                continue
             # LAPACK block by block is several times faster than NumPy's stacked solve, which cannot use a triangle.
             for own, matrix in zip(weights[rows], matrices):
                 lower = linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)

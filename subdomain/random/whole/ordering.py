@@ -15,9 +15,10 @@ from sepfeti.subdomain.random.covariance import separations
 if TYPE_CHECKING:
     from scipy.spatial import cKDTree
 
-_HEAD = 300  # the coarsest levels, up to this many sites, are one dense block
-_SIDE = {2: 6, 3: 3}  # lattice nodes along a block: larger blocks draw faster, but need more neighbours
-_LAST = {2: 48, 3: 40}  # a square with no more sites left takes them all, which avoids a level of tiny blocks
+_HEAD = 4  # times the neighbours wanted: the coarsest levels, up to so many sites, are one dense block
+_GRADING = 1 / 3  # a coarse level has few sites and carries the long range, so it gets more neighbours, by this power
+_MOST = 4  # times the neighbours wanted, on the coarsest levels
+_SHARE = {2: 0.4, 3: 0.2}  # lattice nodes in a block for each of its neighbours: larger blocks draw faster
 _CANDIDATES = 2  # times as many sites as are wanted are found round a block's centre, and then ranked
 _DEEPEST = 40  # levels, beyond which sites coincide but for rounding
 _WORK = 2**17  # numbers in a work array
@@ -36,11 +37,11 @@ class Ordering:
 
 
 def order_sites(points: np.ndarray, wanted: int) -> Ordering:
-    """Order points (N, dim), whatever their present order, and give each block `wanted` neighbours."""
+    """Order points (N, dim), whatever their present order, and give each block at least `wanted` neighbours."""
     runs, neighbours, levels = [], [np.zeros(0, np.int32)], []
     sites, count = np.empty_like(points), 0
-    for spacing, own, squares in _levels(points):
-        if count + len(own) <= _HEAD or not count:
+    for spacing, own, squares, graded in _levels(points, wanted):
+        if count + len(own) <= _HEAD * wanted or not count:
             sites[count : count + len(own)] = points[own]
             count += len(own)
             runs = [(1, count, 0)]
@@ -49,7 +50,7 @@ def order_sites(points: np.ndarray, wanted: int) -> Ordering:
             trees = [(0, site_tree(sites[:coarser]))]
             for colour in _colours(squares):
                 earlier = trees + [(coarser, site_tree(sites[coarser:count]))] * (count > coarser)
-                known = min(wanted, count)
+                known = min(graded, count)
                 for blocks in colour:
                     members = points[own[blocks]]
                     neighbours.append(_nearest(sites, earlier, members, known, spacing).ravel())
@@ -60,8 +61,8 @@ def order_sites(points: np.ndarray, wanted: int) -> Ordering:
     return Ordering(sites, np.array(runs), np.concatenate(neighbours), np.array(levels))
 
 
-def _levels(points: np.ndarray) -> Iterator[tuple[float, np.ndarray, np.ndarray]]:
-    """For each level the lattice's spacing, the numbers of its sites (s,), and the square (s, dim) of each."""
+def _levels(points: np.ndarray, wanted: int) -> Iterator[tuple[float, np.ndarray, np.ndarray, int]]:
+    """For each level the lattice's spacing, its sites' numbers (s,) and squares (s, dim), and neighbours a block."""
     dim, low = points.shape[1], points.min(axis=0)
     extent = float(np.ptp(points, axis=0).max()) or 1.0
     places = (points - low) / extent
@@ -70,19 +71,22 @@ def _levels(points: np.ndarray) -> Iterator[tuple[float, np.ndarray, np.ndarray]
     for level in range(_DEEPEST + 1):
         lattice = places[left] * 2.0**level + _ASKEW[:dim]
         nodes = np.rint(lattice).astype(np.int64)
-        squares = nodes // _SIDE[dim]
         labels = _labels(np.vstack([nodes, np.rint(places[taken] * 2.0**level + _ASKEW[:dim]).astype(np.int64)]))
         distances = np.einsum("nd,nd->n", lattice - nodes, lattice - nodes)
         least = np.full(labels.max() + 1, np.inf)
         np.minimum.at(least, labels[: len(left)], distances)
         least[labels[len(left) :]] = -1  # these nodes have a site already
         picked = distances == least[labels[: len(left)]]
-        if len(taken) + picked.sum() > _HEAD:
+        count = len(taken) + picked.sum()
+        graded = int(wanted * min(_MOST, (len(points) / count) ** _GRADING))
+        side = round((_SHARE[dim] * graded) ** (1 / dim))
+        squares = nodes // side
+        if count > _HEAD * wanted:  # a square with few sites left takes them all, which avoids a level of tiny blocks
             labels = _labels(squares)
-            picked |= np.bincount(labels)[labels] <= _LAST[dim]
+            picked |= np.bincount(labels)[labels] <= side**dim
         picked |= level == _DEEPEST
         if picked.any():
-            yield extent / 2.0**level, left[picked], squares[picked]
+            yield extent / 2.0**level, left[picked], squares[picked], graded
         taken, left = np.concatenate([taken, left[picked]]), left[~picked]
         if not len(left):
             return

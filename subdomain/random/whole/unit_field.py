@@ -13,12 +13,12 @@ from sepfeti.problem.case.case import RandomField
 from sepfeti.problem.errors import InputError
 from sepfeti.subdomain.random.covariance import Correlation, scaling
 from sepfeti.subdomain.random.whole.factor import SiteFactor, Sweep
-from sepfeti.subdomain.random.whole.ordering import Ordering, order_sites, site_tree
+from sepfeti.subdomain.random.whole.fitting import fit
+from sepfeti.subdomain.random.whole.ordering import Ordering, site_tree
 
 if TYPE_CHECKING:
     from scipy.spatial import cKDTree
 
-_NEIGHBOURS = {2: 80, 3: 120}
 _KRIGED = {2: 12, 3: 24}  # sites from which a value elsewhere is estimated: about two rings round the point
 _PREFIX = 5  # inputs for each cell of a smoothed field, at most; more would cost as much as the coarse solve
 _ROUNDING = 1e-13  # of the largest coordinate: a point this near to a site is that site
@@ -46,17 +46,16 @@ class UnitField:
     factor: SiteFactor
 
     @classmethod
-    def on(cls, value: RandomField, points: np.ndarray) -> "UnitField":
-        """The field with a site at each of the distinct points (N, dim)."""
+    def on(cls, value: RandomField, points: np.ndarray, variance: float) -> tuple["UnitField", float]:
+        """The field with a site at each of the points (N, dim), and its `response_error` at this log-variance."""
         if len(points) > limits.SITES:
             raise InputError(
                 f"{value.place}: a whole field on {len(points):,} points is above the limit of {limits.SITES:,}; use a "
                 "coarser mesh or several regions, or give 'terms'"
             )
         origin, scale = points.min(axis=0), scaling(value, points.shape[1])
-        correlation = Correlation.of(value)
-        ordering = order_sites((points - origin) @ scale, _NEIGHBOURS[len(origin)])
-        return cls(origin, scale, SiteFactor(ordering, correlation))
+        factor, error = fit((points - origin) @ scale, Correlation.of(value), variance)
+        return cls(origin, scale, factor), error
 
     def __reduce__(self) -> tuple[type, tuple[np.ndarray, np.ndarray, SiteFactor]]:
         return UnitField, (self.origin, self.scale, self.factor)
