@@ -48,7 +48,8 @@ class Undivided:
         offsets = -sparse.csr_matrix(self.supports.T) @ self.residual
         reactions = Reactions.of(offsets, [form.times(support)[free] for support in self.supports.T])
         assembly = sparse.vstack([stiffness, self.residual[free]], format="csr")
-        self.level = Level(form.draws, assembly, self._systems, reactions, _spacing(form))
+        width = float(np.median(form.spacings)) if form.coordinates is not None else 0.0
+        self.level = Level(form.draws, assembly, self._systems, reactions, width)
 
     def solve(self, xi: np.ndarray) -> np.ndarray:
         """u (size, n) at all inputs (n, inputs)."""
@@ -66,14 +67,3 @@ class Undivided:
         forces = (load - self.form.times(values) @ self.weights)[: self.size]
         solution = solve_systems(self._systems, np.concatenate([self._entries, forces])[:, None])
         return np.concatenate([solution[:, 0], values[self.size :]])
-
-
-def _spacing(form: Form) -> float:
-    """The usual distance from a node to its nearest neighbour, or 0 if the nodes have no coordinates."""
-    if form.coordinates is None:
-        return 0.0
-    distances = np.linalg.norm(np.subtract(*form.coordinates[form.pairs]), axis=1)
-    nearest, apart = np.full(form.unknowns, np.inf), distances > 0
-    for ends in form.pairs:
-        np.minimum.at(nearest, ends[apart], distances[apart])
-    return float(np.median(nearest[np.isfinite(nearest)])) if apart.any() else 0.0

@@ -26,10 +26,10 @@ class Draw:
         return self.evaluate(np.zeros((1, len(self.columns))))[:, 0]
 
 
-def field_seconds(field: Field, points: int, inputs: int) -> float:
+def field_seconds(field: Field, points: int, inputs: int, smoothed: bool = False) -> float:
     """The time of one sample at so many points, from the field's first inputs."""
     if field.whole:  # a part of a region needs little more than the sites inside it
-        return points * VALUE_SECONDS + min(inputs, 5 * points) * SITE_SECONDS
+        return points * VALUE_SECONDS * (1 + smoothed) + min(inputs, 5 * points) * SITE_SECONDS
     return points * (VALUE_SECONDS + inputs * MODE_SECONDS)
 
 

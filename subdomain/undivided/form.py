@@ -6,6 +6,7 @@ Unknowns are numbered with the free ones first.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -62,6 +63,16 @@ class Form:
     def draws(self) -> list[Draw]:
         """Those of the weights from 1 on, in order."""
         return [share.draw for share in self.coefficients + self.loads]
+
+    @cached_property
+    def spacings(self) -> np.ndarray:
+        """(unknowns,) the distance from each to its nearest neighbour; infinite if it has none, or no coordinates."""
+        nearest = np.full(self.unknowns, np.inf)
+        if self.coordinates is not None:
+            distances = np.linalg.norm(np.subtract(*self.coordinates[self.pairs]), axis=1)
+            for ends in self.pairs:
+                np.minimum.at(nearest, ends, np.where(distances > 0, distances, np.inf))
+        return nearest
 
     def times(self, vector: np.ndarray) -> sparse.csr_matrix:
         """K vector as a map of the weights, (unknowns, weights)."""

@@ -102,7 +102,8 @@ class UnitField:
         numbers = tree.query(places, range(1, 1 + min(_KRIGED[dim], count)))[1]
         offsets = np.array(list(itertools.product((-1 / 3, 0, 1 / 3), repeat=dim))) * width @ self.scale
         weights, variances = self._krige(numbers, places[:, None] + offsets, np.full(len(offsets), 1 / len(offsets)))
-        return self._combined(numbers, weights), variances, count
+        reading = self._combined(numbers, weights)
+        return reading, variances, int(reading.sweep.inputs[-1]) + 1  # the first block is drawn whole
 
     def _krige(self, numbers: np.ndarray, places: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The weights (q, k) of those sites in the best estimate of a sum over places (q, p, dim), and its variance."""
