@@ -29,11 +29,13 @@ class Feti:
         loads: Sequence[np.ndarray],
         tolerance: float,
         dot: Dot = by_column,
+        diagonals: np.ndarray | None = None,
     ) -> np.ndarray:
         """The assembled interface values under the subdomains' condensed `loads`.
 
         `tolerance` is the energy norm of the remaining jumps, relative
-        to the solution's. The copies are averaged at the end, so the result is continuous at any tolerance.
+        to the solution's. The copies are averaged at the end, so the result is continuous at any tolerance. If each column
+        has a stiffness of its own, `diagonals` are theirs on the interface, stacked.
         """
         gluing, coarse = self.gluing, self._coarse
         if not gluing.size:
@@ -49,9 +51,12 @@ class Feti:
             if self._preconditioner == "none":
                 return gluing.stiffness.mean() * jumps  # the factor only turns y.w into an energy
             method = SubstructureRole.lumped if self._preconditioner == "lumped" else SubstructureRole.dirichlet
-            return gluing.scaled_jump @ local(method, self._scaled_spread @ jumps)
+            if diagonals is None:
+                return gluing.scaled_jump @ local(method, self._scaled_spread @ jumps)
+            return gluing.scaled(local(method, gluing.scaled_spread(jumps, share)), share)
 
-        forces = gluing.distribute(np.concatenate(loads))
+        share = gluing.shares(diagonals)
+        forces = gluing.distribute(np.concatenate(loads), share)
         start = coarse.balance(forces)
         balanced = forces - self._spread @ start
         values = local(SubstructureRole.pseudo_inverse, balanced)
@@ -62,4 +67,4 @@ class Feti:
         self.iterations.append(iterations)
         self.missed += not met
         values = local(SubstructureRole.pseudo_inverse, forces - self._spread @ multipliers)
-        return gluing.average(values + coarse.closing_motion(gluing.jump @ values))
+        return gluing.average(values + coarse.closing_motion(gluing.jump @ values), share)

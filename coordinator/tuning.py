@@ -1,5 +1,7 @@
 """Every number that steers the coordinator, with its reason. None changes what a converged result means."""
 
+from typing import NamedTuple
+
 # PCPG
 
 MAX_PCPG_ITERATIONS = 2000  # tens usually do; a solve that gets here is reported
@@ -91,3 +93,84 @@ SWEEP_PRICE, WORTHWHILE_BATCHES = 8, 4  # r^2 / (8 m) batches cost as much as sw
 MANY_SUBDOMAINS = 16  # with more, one batch averages over enough of them to be believed
 HOPELESS, CLEAR = 0.9, 4  # stop drawing if more batches would leave 0.9 of the aim, once the noise is a quarter
 RESIDUAL_BATCHES, RESIDUAL_BATCH = 8, 32  # the paper's residual needs the mesh, so its batches are small
+
+# The choice of a method. Here and below, seconds are those of one core by formula, never by a clock, so that a case
+# gives the same result on any machine.
+
+SWEEP_SECONDS, CUBIC_RANK = 4e-7, 300  # for each stiffness block and pair of terms; the rank at which its cube takes over
+FITTED_SPREAD, SPREAD_POWER = 0.5, 1.5  # the first rank is fitted to such spreads, and wider ones need this much more
+TIGHTER_POWER = 0.45  # the rank grows as this power of the accuracy
+CHEAP_SECONDS = 3.0  # a separated run of less is not worth a pilot of the sampled method
+TAME_SPREAD, WILD_SPREAD = 0.8, 1.3  # beyond the first the rank is hard to foresee, and beyond the second it runs away
+COMPRESSED_SPREAD = 1.25  # beyond it, a lognormal field's sum of exponentials is no model of its tails
+UNDIVIDED_BYTES = 2e9  # that each process may spend on its own copy of the body
+
+# The sampled method's error estimate
+
+# The squared error stays below its expectation plus these multiples of its eigenvalues' norm and of the largest. For a
+# single shape that is 2.9 standard errors, Student's 99.3% for the replicates; for many it is above the normal 99%.
+BULK_MARGIN, PEAK_MARGIN = 3.4, 4.0
+USUAL_MARGIN = 5.0  # what that does to the number of samples
+MAX_GAIN = 3.0  # of the linear response as a control; it is near 1 where the control is any good
+
+# The sampled method's plan
+
+FEWEST_DRAWS, FEWEST_TILTED = 128, 1024  # on the first rung; fewer cannot show their own scatter, or that of the tails
+FIRST_SECONDS, MOST_FIRST_DRAWS = 0.2, 4096  # of the first estimate
+STEP_SECONDS = 2.0  # between chances to stop or to write a checkpoint
+SAMPLE_UNDERSHOOT = 0.96  # of the tolerance; the estimate is itself noisy, and another round costs little
+SAMPLE_GROWTH, EVEN_GROWTH = 4, 2  # the most in one round, so that a fluke or the gain of even points shows in time
+EVEN_POWER = 0.85  # even points need about this power of the growth that independent ones would
+FINEST_STEP = 8  # a rung grows by at least this fraction, or by half of it
+HOPELESS_SAMPLES = 10  # times max_samples
+DEALT_SECONDS, DEALT_NUMBERS = 0.1, 2e6  # of one process's batch: its time, and its solutions and inputs
+SAMPLE_SECONDS = 6e-6  # to draw and to sum one sample of the undivided body
+
+# The tails
+
+WIDE_SPREAD, WIDE_INPUT = 0.55, 0.2  # the reach of a region, and of one of its inputs, from which draws are tilted
+FIRST_SHIFTED, MOST_SHIFTED = 1.2, 0.7  # inputs out in the tails in one draw, before fitting; the most for one input
+LEAST_UNSHIFTED, LEAST_SHIFTED = 0.1, 0.03  # shares that fitting must leave, the second among all wide inputs together
+PLAIN_SHARE = 0.3  # of the draws go by probability alone
+FITS, FITTING_STEPS = 3, 8  # rounds of fresh draws, and steps on each
+DRAWS_FOR_EACH = 10  # effective draws for each wide input, at which its own fit and the common one count alike
+POOL_SECONDS, SMALLEST_POOL, LARGEST_POOL = 0.08, 256, 2048  # the draws of one round
+FEW_INPUTS, MOST_EVEN = 100, 512  # Sobol' points gain nothing for more inputs, unless they must find the tails
+LED_INPUTS = 16  # of a whole field: the coarsest, which may be tilted and even
+
+# The rung of the local bases
+
+REDUCED_ACCURACY = 0.5  # of its solves, as a fraction of the tolerance; the mesh corrects what is left
+REDUCED_NUMBERS, REDUCED_BATCH = 8e6, 512  # coordinates in one batch, and its columns, which should stay in the cache
+ARRAYS_IN_DESCENT = 4  # a direct solve holds as much as so many of its matrices' worth of vectors
+PROVING_PATIENCE = 3  # stalled rounds in a row; the mesh rung then takes more samples instead
+CONTROL_SQUARE, CONTROL_SLOPE, BEST_CONTROL = 4.0, 0.05, 1e-6  # in the nonlinearity; fitted to tiles of several spreads
+
+
+class ReducedPrices(NamedTuple):
+    """Seconds in a solve in the local bases."""
+
+    call: float = 1e-4  # the Python of one step on one subdomain
+    sample: float = 5e-6  # drawing and summing
+    entry: float = 1.2e-9  # one number through one array operation
+    product: float = 6e-11  # one multiplication in a matrix product
+    elimination: float = 6e-10  # the same in a small LU solve
+
+
+REDUCED_PRICES = ReducedPrices()
+
+# The rung of the mesh
+
+MESH_ACCURACY = 0.1  # of a solve from the bases' solution, as a fraction of that solution's error
+EXACT_ACCURACY = 0.02  # of a solve from the centre, as a fraction of the tolerance
+EXACT_FETI = 10  # with a draw's own factors, PCPG goes this much further, and the next step only confirms it
+MAX_MESH_STEPS, SLOWEST_SHRINK = 25, 0.9  # more steps cost more than a factorisation
+MESH_POOL = 16  # solves in the bases for each one on the mesh, where the tails must be found
+MESH_NUMBERS, FACTOR_NUMBERS = 3e6, 2e5  # unknowns times draws in a batch: with the mean's factors, and with their own
+MESH_SECONDS, FACTOR_PRICE, FACTOR_CALL = 1.5e-6, 4.0, 2e-3  # an unknown; undivided solves and seconds a subdomain
+
+# The levels of the undivided body
+
+PILOT_SECONDS, PILOT_PAIRS = 0.05, (8, 256)
+MOST_SLOPES, SLOPE_SECONDS = 2e7, 4e-11  # entries of the linear response's matrix; the time of each in one solve
+RUNG_PENALTY = 1.2  # a difference has heavier tails than a small pilot shows

@@ -24,6 +24,11 @@ def inverse(matrix: sparse.sparray) -> Callable[[np.ndarray], np.ndarray]:
     return splu(sparse.csc_array(matrix), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).solve
 
 
+def solve_seconds(size: int) -> float:
+    """About the time of one column in what `inverse` returns."""
+    return 6e-11 * size * min(size, DENSE_LIMIT)
+
+
 def stacked_kernels(borders: Sequence[Border]) -> sparse.csr_array:
     """R: the rigid modes on the interface, block diagonal."""
     return sparse.csr_array(sparse.block_diag([sparse.coo_array(border.kernel) for border in borders]))

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from sepfeti.interface.banded import band_seconds, narrowest, solve_bands
-from sepfeti.interface.messages import Condensed
+from sepfeti.interface.messages import ModeShare
 
 ENTRY_SECONDS = 3e-9  # to sum one entry of a subdomain's share into the band
 
@@ -32,7 +32,7 @@ class ModeSystem:
         self.entries = len(rows)
         self.cost = band_seconds(size, self._width) + ENTRY_SECONDS * self.entries
 
-    def solve(self, shares: Sequence[Condensed]) -> list[np.ndarray]:
+    def solve(self, shares: Sequence[ModeShare]) -> list[np.ndarray]:
         """Each subdomain's amplitudes (k, n). They are NaN for a draw whose system is not positive definite."""
         amplitudes = self._forces @ np.concatenate([share.forces for share in shares])
         if amplitudes.size:

@@ -30,7 +30,31 @@ class Residual(NamedTuple):
     interior_energy: np.ndarray  # (columns,) of the preconditioned residual on the bubbles
 
 
-class Condensed(NamedTuple):
+class Centre(NamedTuple):
+    """A field in a local basis, from when that had so many `modes`."""
+
+    coordinates: np.ndarray  # (m, 1)
+    modes: int
+
+
+class PartOutline(NamedTuple):
+    """What the coordinator needs to lead solves in a local basis."""
+
+    size: int  # m
+    terms: int  # 1 + J
+    stiffness: np.ndarray  # (k, k) the mean stiffness between its interface modes
+    forces: np.ndarray  # (k, d) on those modes, in the linear response to each of the region's inputs
+
+
+class LevelOutline(NamedTuple):
+    """One level of the undivided body."""
+
+    size: int
+    inputs: int
+    cost: float  # seconds for one solve
+
+
+class ModeShare(NamedTuple):
     """A subdomain's system at n draws, with only its k interface modes left."""
 
     stiffness: np.ndarray  # (k, k, n)

@@ -5,13 +5,47 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from sepfeti.interface.coarse import inverse
+from sepfeti.interface.coarse import inverse, solve_seconds
 from sepfeti.interface.gluing import Gluing
 
 ROUNDING = 1e-12
 
 
-class InterfaceModes:
+class ModeSpace:
+    """The modes that each subdomain sees, by their `numbers`, and the mean stiffness between them."""
+
+    def __init__(self, numbers: list[np.ndarray]) -> None:
+        self.numbers, seen = numbers, np.concatenate(numbers)
+        entries = (np.ones(len(seen)), (seen, np.arange(len(seen))))
+        self._assembly = sparse.csr_array(entries, (1 + seen.max(initial=-1), len(seen)))
+
+    def __len__(self) -> int:
+        return self._assembly.shape[0]
+
+    @property
+    def cost(self) -> float:
+        """The seconds of `solve` for one column."""
+        return solve_seconds(len(self))
+
+    def factorise(self, stiffnesses: Sequence[np.ndarray]) -> None:
+        """Assemble and factorise the mean stiffness between the modes, from each subdomain's share."""
+        shares = sparse.block_diag([sparse.coo_array(share) for share in stiffnesses], format="csr")
+        self._solve = inverse(self._assembly @ shares @ self._assembly.T)
+
+    def assemble(self, forces: Sequence[np.ndarray]) -> np.ndarray:
+        """Sum the subdomains' forces on their modes."""
+        return self._assembly @ np.concatenate(forces)
+
+    def solve(self, forces: np.ndarray) -> np.ndarray:
+        """The amplitudes with which the mean stiffness answers the assembled `forces`."""
+        return self._solve(forces)
+
+    def split(self, amplitudes: np.ndarray) -> list[np.ndarray]:
+        """Each subdomain's rows of the modes' `amplitudes`."""
+        return [amplitudes[numbers] for numbers in self.numbers]
+
+
+class InterfaceModes(ModeSpace):
     """Orthonormal modes on each *patch*: the interface unknowns that the same subdomains share.
 
     Patches are the faces, edges and corners of the partition. A mode lives on one patch, so the number that a
@@ -29,11 +63,7 @@ class InterfaceModes:
         self.patches = np.split(np.argsort(patch, kind="stable"), np.cumsum(sizes)[:-1]) if gluing.size else []
         self._bases = [np.zeros((len(rows), 0)) for rows in self.patches]
         self.matrix = sparse.csc_array((gluing.size, 0))  # assembled interface by modes
-        self._numbers = [np.zeros(0, dtype=np.int64)] * subdomains
-        self._index()
-
-    def __len__(self) -> int:
-        return self.matrix.shape[1]
+        super().__init__([np.zeros(0, dtype=np.int64)] * subdomains)
 
     def directions(self, traces: np.ndarray, threshold: float) -> sparse.csc_array:
         """The new directions in the assembled `traces` whose root mean square on their patch exceeds `threshold`."""
@@ -57,31 +87,9 @@ class InterfaceModes:
         self.matrix = sparse.csc_array(sparse.hstack([self.matrix, directions]))
         by_row = sparse.csr_array(self.matrix)
         self._bases = _dense_blocks(by_row, self.patches)[1]
-        self._numbers, blocks = _dense_blocks(by_row, self._gluing.split(self._gluing.position))
-        self._index()
-        return [block[:, numbers >= first] for numbers, block in zip(self._numbers, blocks)]
-
-    def factorise(self, stiffnesses: Sequence[np.ndarray]) -> None:
-        """Assemble and factorise the mean stiffness between the modes, from each subdomain's share."""
-        shares = sparse.block_diag([sparse.coo_array(share) for share in stiffnesses], format="csr")
-        self._solve = inverse(self._assembly @ shares @ self._assembly.T)
-
-    def assemble(self, forces: Sequence[np.ndarray]) -> np.ndarray:
-        """Sum the subdomains' forces on their modes."""
-        return self._assembly @ np.concatenate(forces)
-
-    def solve(self, forces: np.ndarray) -> np.ndarray:
-        """The amplitudes with which the mean stiffness answers the assembled `forces`."""
-        return self._solve(forces)
-
-    def split(self, amplitudes: np.ndarray) -> list[np.ndarray]:
-        """Each subdomain's rows of the modes' `amplitudes`."""
-        return [amplitudes[numbers] for numbers in self._numbers]
-
-    def _index(self) -> None:
-        numbers = np.concatenate(self._numbers)
-        entries = (np.ones(len(numbers)), (numbers, np.arange(len(numbers))))
-        self._assembly = sparse.csr_array(entries, (len(self), len(numbers)))
+        numbers, blocks = _dense_blocks(by_row, self._gluing.split(self._gluing.position))
+        super().__init__(numbers)
+        return [block[:, own >= first] for own, block in zip(numbers, blocks)]
 
 
 def _dense_blocks(matrix: sparse.csr_array, groups: Sequence[np.ndarray]) -> tuple[list[np.ndarray], list[np.ndarray]]:

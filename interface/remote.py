@@ -79,6 +79,10 @@ class Remote(Generic[Held]):
         """Call a method that has no answer. The call travels with the next `ask`."""
         self._queue(method.__name__, given, _, None)
 
+    def wait(self) -> None:
+        """Let the calls that are queued run now."""
+        self.team.exchange()
+
     def fetch(self) -> list[Held]:
         """The objects themselves."""
         self._queue(None, (), {}, None)

@@ -4,13 +4,18 @@ An object that plays a role is complete when it is made, and is made by a call o
 the order of the steps. Shapes: b interface unknowns, m basis vectors of which k are interface modes, r terms, n draws.
 """
 
-from typing import Protocol
+from collections.abc import Sequence
+from typing import Any, Protocol
 
 import numpy as np
 
 from sepfeti.interface.messages import (
     BasisState,
     Blocks,
+    Centre,
+    LevelOutline,
+    ModeShare,
+    PartOutline,
     Draws,
     Energies,
     ErrorSums,
@@ -19,6 +24,7 @@ from sepfeti.interface.messages import (
     Residual,
     SpatialFactors,
 )
+from sepfeti.interface.points import Design, Points, Span, Weighting
 
 
 class SubstructureRole(Protocol):
@@ -73,6 +79,22 @@ class WorkerRole(Protocol):
     def solve(self, draws: Draws, start: np.ndarray | None) -> DescentRole: ...
 
     def enrichment(self, draws: Draws, coordinates: np.ndarray, weights: np.ndarray) -> EnrichmentRole: ...
+
+    def part(self, centre: Centre | None) -> "PartRole": ...
+
+    def centre(self, coordinates: np.ndarray, weights: np.ndarray) -> Centre: ...
+
+    def field(self, centre: Centre | None) -> np.ndarray: ...
+
+    def columns(self, coordinates: np.ndarray, chosen: np.ndarray) -> np.ndarray: ...
+
+    def on_mesh(self, packed: np.ndarray) -> np.ndarray: ...
+
+    def inputs(self, led: np.ndarray, places: np.ndarray, seed: list[int]) -> np.ndarray: ...
+
+    def refinement(self, xi: np.ndarray, start: np.ndarray, refactorise: bool) -> "RefinementRole": ...
+
+    def mesh_sums(self, centre: np.ndarray) -> "MeshSumsRole": ...
 
     def first_spatial(self) -> "SpatialRole": ...
 
@@ -181,3 +203,130 @@ class DifferencesRole(Protocol):
     def residual_on_modes(self) -> np.ndarray: ...
 
     def add(self, amplitudes: np.ndarray, weights: np.ndarray, unit: np.ndarray) -> None: ...
+
+
+class PartRole(Protocol):
+    """A subdomain in its local basis alone, with a centre from which deviations are taken."""
+
+    def outline(self) -> PartOutline: ...
+
+    def centre_at_nodes(self) -> np.ndarray: ...
+
+    def draws(self, xi: np.ndarray) -> Draws: ...
+
+    def linear(self, xi: np.ndarray, amplitudes: np.ndarray) -> np.ndarray: ...
+
+    def descent(self, draws: Draws, linear: np.ndarray) -> DescentRole: ...
+
+    def condensation(self, draws: Draws) -> "CondensationRole": ...
+
+    def scatter(self, coordinates: np.ndarray, weights: np.ndarray) -> np.ndarray: ...
+
+    def halves(self, coordinates: np.ndarray, weights: np.ndarray) -> np.ndarray: ...
+
+    def sums(self) -> "PartSumsRole": ...
+
+
+class CondensationRole(Protocol):
+    """A batch of systems in a local basis, each with its bubbles eliminated."""
+
+    def interface(self) -> ModeShare: ...
+
+    def solution(self, amplitudes: np.ndarray) -> np.ndarray: ...
+
+
+class SumsRole(Protocol):
+    """A subdomain's sums of deviations, of their squares and of the linear response's squares."""
+
+    def at_nodes(self) -> np.ndarray: ...
+
+    def everywhere(self) -> np.ndarray: ...
+
+
+class PartSumsRole(SumsRole, Protocol):
+    """The sums over solves in the local bases."""
+
+    def add(self, coordinates: np.ndarray, weighting: Weighting) -> None: ...
+
+    def add_control(self, linear: np.ndarray, weighting: Weighting) -> None: ...
+
+
+class RefinementRole(Protocol):
+    """The local half of conjugate gradients on the mesh, at a batch of inputs."""
+
+    def substructure(self) -> SubstructureRole: ...
+
+    def diagonals(self) -> np.ndarray: ...
+
+    def condensed(self) -> np.ndarray: ...
+
+    def precondition(self, traces: np.ndarray) -> np.ndarray: ...
+
+    def turn(self, memory: np.ndarray) -> np.ndarray: ...
+
+    def advance(self, step: np.ndarray) -> None: ...
+
+    def solutions(self) -> "MeshSolutionsRole": ...
+
+
+class MeshSolutionsRole(Protocol):
+    """A batch of solutions on the mesh, beside the fields from which they started."""
+
+    def mean(self, weights: np.ndarray) -> np.ndarray: ...
+
+    def at_nodes(self) -> np.ndarray: ...
+
+    def follow_variance(self, weights: np.ndarray) -> None: ...
+
+    def traces(self, weights: np.ndarray) -> np.ndarray: ...
+
+    def candidates(self, weights: np.ndarray) -> CandidatesRole: ...
+
+
+class MeshSumsRole(SumsRole, Protocol):
+    """The sums over solves on the mesh."""
+
+    def add(self, solutions: Any, weighting: Weighting, less_start: bool) -> None: ...
+
+    def centre_at_nodes(self) -> np.ndarray: ...
+
+
+class RungRole(Protocol):
+    """One term of the ladder's sum. The coordinator leads it over the subdomains, or a process samples it alone."""
+
+    def add(self, spans: Sequence[Span]) -> np.ndarray:
+        """Solve at these draws. Returns the sums of their weights, by replicate."""
+
+    def at_nodes(self) -> np.ndarray:
+        """The three sums so far at the sampled nodes, (3, nodes, replicates)."""
+
+    def everywhere(self, subdomain: int) -> np.ndarray:
+        """The same over all replicates, for all of one subdomain."""
+
+
+class ControlledRungRole(RungRole, Protocol):
+    """A rung that knows the variance of its linear response."""
+
+    def known_at_nodes(self) -> np.ndarray: ...
+
+    def known_everywhere(self, subdomain: int) -> np.ndarray: ...
+
+
+class ReplicaRole(Protocol):
+    """A process's copy of the undivided body, with its coarser levels."""
+
+    def outlines(self) -> list[LevelOutline]: ...
+
+    def centre(self, subdomain: int) -> np.ndarray: ...
+
+    def node_sample(self, count: int, design: Design, points: Points) -> np.ndarray: ...
+
+    def centre_at_nodes(self, nodes: np.ndarray) -> np.ndarray: ...
+
+    def prescribed_norm(self) -> float: ...
+
+    def pilot(self, numbers: Sequence[int], nodes: np.ndarray, design: Design, points: Points) -> np.ndarray: ...
+
+    def rung(
+        self, fine: int, coarse: int | None, controlled: bool, nodes: np.ndarray, design: Design, stream: int
+    ) -> ControlledRungRole: ...

@@ -73,6 +73,11 @@ class Team:
     def __len__(self) -> int:
         return len(self.owners)
 
+    @property
+    def posts(self) -> list[int]:
+        """Numbers that stand for the processes themselves, wherever a subdomain's number may stand."""
+        return [~process for process in range(self.processes.count)]
+
     def new_number(self) -> int:
         self._last_number += 1
         return self._last_number
@@ -95,7 +100,7 @@ class Team:
         """Run what is queued. Returns by subdomain the result of its last call, unless that was kept."""
         tasks: list[list[tuple[int, list[Step]]]] = [[] for _ in range(self.processes.count)]
         for subdomain in sorted(self._queued):
-            tasks[self.owners[subdomain]].append((subdomain, self._queued.pop(subdomain)))
+            tasks[self.owners[subdomain] if subdomain >= 0 else ~subdomain].append((subdomain, self._queued.pop(subdomain)))
         start = time.process_time()
         replies = self.processes.gather(self._work(self.processes.scatter([(True, task) for task in tasks])[1]))
         self.own_seconds += time.process_time() - start
@@ -151,7 +156,7 @@ def _run(objects: dict[int, Any], steps: list[Step]) -> Any:
     result = None
     for step in steps:
         if isinstance(step, Reference):
-            del objects[step.number]
+            objects.pop(step.number, None)  # a failure may have kept it from being made
             continue
         result = objects[step.target]
         if step.method is not None:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from sepfeti.interface.messages import BasisState, Border, Draws, Products, SpatialFactors
+from sepfeti.interface.messages import BasisState, Blocks, Border, Centre, Draws, Products, SpatialFactors
+from sepfeti.interface.points import completed
 from sepfeti.problem.errors import InputError
 from sepfeti.subdomain.local import LocalProblem
 from sepfeti.subdomain.random.model import RegionModel
@@ -11,6 +12,9 @@ from sepfeti.subdomain.reduced.basis import LocalBasis
 from sepfeti.subdomain.reduced.descent import Descent
 from sepfeti.subdomain.reduced.enrichment import Enrichment, MeanProblem
 from sepfeti.subdomain.reduced.node_sample import NodeSample
+from sepfeti.subdomain.reduced.part import Part
+from sepfeti.subdomain.reduced.refinement import MeshSums, Refinement
+from sepfeti.subdomain.reduced.tally import on_mesh
 from sepfeti.subdomain.separated.block import BlockProblem
 from sepfeti.subdomain.separated.factors import Factors
 from sepfeti.subdomain.separated.spatial import Spatial
@@ -79,6 +83,48 @@ class Worker:
 
     def enrichment(self, draws: Draws, coordinates: np.ndarray, weights: np.ndarray) -> Enrichment:
         return Enrichment(self._basis, draws, coordinates, weights)
+
+    def part(self, centre: Centre | None) -> Part:
+        """The subdomain in its basis as that is now."""
+        return Part(self._basis, self._model, None if centre is None else self._basis.embed(*centre)[:, 0])
+
+    def centre(self, coordinates: np.ndarray, weights: np.ndarray) -> Centre:
+        """The mean of some solutions in the basis, in a form that stays valid as the basis grows."""
+        return Centre((coordinates @ weights)[:, None], self._basis.modes.stop - 1)
+
+    def field(self, centre: Centre | None) -> np.ndarray:
+        """A centre on the mesh; by default the lift."""
+        return self._basis.vectors @ self.part(centre).centre
+
+    def columns(self, coordinates: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+        """The `chosen` solutions in the basis, on the mesh."""
+        return self._basis.vectors @ coordinates[:, chosen]
+
+    def on_mesh(self, packed: np.ndarray) -> np.ndarray:
+        return on_mesh(packed, self._basis.vectors)
+
+    def inputs(self, led: np.ndarray, places: np.ndarray, seed: list[int]) -> np.ndarray:
+        """All the region's inputs, alike in all its parts, from those that the coordinator has drawn."""
+        return completed(led, places, len(self._model.families), [*seed, self._region], mirrored=False)
+
+    def refinement(self, xi: np.ndarray, start: np.ndarray, refactorise: bool) -> Refinement:
+        """Start solving on the mesh, from one field (N,) or from one for each draw (N, n)."""
+        start = np.repeat(start[:, None], len(xi), axis=1) if start.ndim == 1 else start
+        return Refinement(self._basis, xi, start, self._backend if refactorise else None)
+
+    def mesh_sums(self, centre: np.ndarray) -> MeshSums:
+        return MeshSums(self._basis, centre)
+
+    def node_sample(self) -> np.ndarray:
+        """The sampled unknowns and their weights, (2, nodes)."""
+        return np.array([self._basis.nodes.rows, self._basis.nodes.weights])
+
+    def use_node_sample(self, nodes: np.ndarray) -> None:
+        self._basis.nodes.rows, self._basis.nodes.weights = nodes[0].astype(int), nodes[1]
+
+    def projection(self) -> tuple[np.ndarray, Blocks, int]:
+        """The basis, the blocks projected on it, and its number of interface modes."""
+        return self._basis.vectors, self._basis.blocks, self._basis.modes.stop - 1
 
     def first_spatial(self) -> Spatial:
         """One spatial factor: the lift."""

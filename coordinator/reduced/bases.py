@@ -37,6 +37,7 @@ class Bases:
         self.sizes = [1] * len(workers)
         self.version = 0  # counts the changes, so that solves in an older basis are not reused
         self.safety_factor = 1.0
+        self.round_size = 2 * int(np.clip(tuning.ROUND_WORK / unknowns, tuning.FEWEST_PAIRS, tuning.MOST_PAIRS))
         self._exhausted = False
 
     def start(self, borders: Sequence[Border], pcpg_tolerance: float) -> None:
@@ -52,10 +53,9 @@ class Bases:
     def refine(self, aim: float, guess: Guess | None = None) -> Iterator[dict[str, float]]:
         """Enrich until fresh samples show the bases to be good for a tolerance `aim`. Yields a row for every round."""
         allowed, keep, stalled = tuning.BASIS_SHARE * aim, tuning.KEEP, 0
-        count = 2 * int(np.clip(tuning.ROUND_WORK / self._unknowns, tuning.FEWEST_PAIRS, tuning.MOST_PAIRS))
         while self.error > allowed and not self._exhausted:
             before = self.error
-            candidates, traces, scales = self._measure(count, aim, guess)
+            candidates, traces = self._measure(aim, guess)
             if self.error > allowed:
                 if self.error > tuning.SLOW_ROUND * before:
                     keep /= 2
@@ -63,10 +63,15 @@ class Bases:
                 self._exhausted = stalled >= tuning.BASIS_PATIENCE or max(self.sizes) >= tuning.MAX_BASIS
             if self.error > allowed and not self._exhausted:
                 level = keep * max(allowed, self.error / tuning.ROUND_REACH) / self.safety_factor
-                size = level * min(scales.std, scales.mean) / np.sqrt(self._unknowns)
-                self._enrich(candidates, traces, size, tuning.KEEP_ENERGY * level)
+                self.enrich_to(candidates, traces, level)
             del candidates  # they are as large as the mesh
             yield {"round": self.rounds, **self.row()}
+
+    def enrich_to(self, candidates: Remote[CandidatesRole], traces: np.ndarray, level: float) -> None:
+        """Take on the directions among some errors that exceed this relative `level`."""
+        assert self.scales is not None
+        size = level * min(self.scales.std, self.scales.mean) / np.sqrt(self._unknowns)
+        self._enrich(candidates, traces, size, tuning.KEEP_ENERGY * level)
 
     def row(self) -> dict[str, float]:
         """The state of the bases, for the progress lines and the history."""
@@ -81,11 +86,9 @@ class Bases:
         log_variance = max(self.workers.ask(WorkerRole.log_variance))
         self.safety_factor = min(1 + tuning.SAFETY_SLOPE * log_variance**2, tuning.MAX_SAFETY)
 
-    def _measure(
-        self, count: int, aim: float, guess: Guess | None
-    ) -> tuple[Remote[CandidatesRole], np.ndarray, Scales]:
+    def _measure(self, aim: float, guess: Guess | None) -> tuple[Remote[CandidatesRole], np.ndarray]:
         """One round. Returns the errors' interior parts and interface values, weighted as for an expectation."""
-        batch = self.sampler.draw(BASIS, self.rounds, count)
+        batch = self.sampler.draw(BASIS, self.rounds, self.round_size)
         self.rounds += 1
         accuracy = tuning.ROUND_ACCURACY * min(tuning.BASIS_SHARE * aim, self.error)
         solutions = self.sampler.solve(batch, None if guess is None else guess(batch), accuracy, self.scales)
@@ -96,7 +99,7 @@ class Bases:
         sums = sum(rest, first)
         self.scales = scales = Scales.of(sums, aim)
         self.error = self.safety_factor * round_error(sums, scales)
-        return errors.keep(EnrichmentRole.candidates), traces * np.sqrt(weights), scales
+        return errors.keep(EnrichmentRole.candidates), traces * np.sqrt(weights)
 
     def _enrich(self, candidates: Remote[CandidatesRole], traces: np.ndarray, size: float, energy: float) -> None:
         modes = self.modes.add(self.modes.directions(traces, size))

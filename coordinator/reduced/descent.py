@@ -8,7 +8,7 @@ import numpy as np
 from sepfeti.coordinator import tuning
 from sepfeti.coordinator.pcpg import by_column, ratio
 from sepfeti.interface.messages import Residual
-from sepfeti.interface.modes import InterfaceModes
+from sepfeti.interface.modes import ModeSpace
 from sepfeti.interface.remote import Remote, each
 from sepfeti.interface.roles import DescentRole
 
@@ -25,7 +25,7 @@ class DescentStep:
 
 def descend(
     descent: Remote[DescentRole],
-    modes: InterfaceModes,
+    modes: ModeSpace,
     inverse_gram: np.ndarray | None = None,
     measured: bool = True,
 ) -> Iterator[DescentStep]:

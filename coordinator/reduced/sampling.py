@@ -10,11 +10,12 @@ from sepfeti.coordinator import tuning
 from sepfeti.coordinator.reduced.descent import descend
 from sepfeti.coordinator.regions import Regions
 from sepfeti.interface.messages import Draws, ErrorSums
-from sepfeti.interface.modes import InterfaceModes
+from sepfeti.interface.modes import InterfaceModes, ModeSpace
 from sepfeti.interface.remote import Remote
 from sepfeti.interface.roles import DescentRole, WorkerRole
 
-BASIS, ESTIMATE, RESIDUAL, TERMS = range(4)  # the purposes of random numbers; each has its own stream
+# The purposes of random numbers; each has its own stream. The ladder's rungs count on from the last.
+BASIS, ESTIMATE, RESIDUAL, TERMS, PROVING, LEVEL_PILOT, RUNGS = range(7)
 
 
 @dataclass(frozen=True)
@@ -27,11 +28,22 @@ class Scales:
 
     @classmethod
     def of(cls, sums: ErrorSums, tolerance: float) -> "Scales":
+        return cls.from_norms(sums.mean, sums.std, sums.energy, tolerance)
+
+    @classmethod
+    def of_draws(cls, values: np.ndarray, weights: np.ndarray, earlier: "Scales | None", tolerance: float) -> "Scales":
+        """From solutions at the sampled nodes, (nodes, n). They say nothing of the energy, which stays as it was."""
+        mean = values @ weights / weights.sum()
+        variance = np.sum((values - mean[:, None]) ** 2 @ weights) / weights.sum()
+        return cls.from_norms(mean @ mean, variance, np.inf if earlier is None else earlier.energy, tolerance)
+
+    @classmethod
+    def from_norms(cls, mean_square: float, variance: float, energy: float, tolerance: float) -> "Scales":
         """The statistics' own norms, except where one of them vanishes and a relative error would mean nothing."""
-        mean, std, tiny = np.sqrt(sums.mean), np.sqrt(sums.std), 1e-140
+        mean, std, tiny = np.sqrt(mean_square), np.sqrt(variance), 1e-140
         if std < tuning.NO_VARIANCE * mean:
             return cls(mean, tuning.NO_VARIANCE * mean / tolerance, np.inf)
-        return cls(max(mean, tuning.LEAST_MEAN * std, tiny), max(std, tiny), max(sums.energy, tiny))
+        return cls(max(mean, tuning.LEAST_MEAN * std, tiny), max(std, tiny), max(energy, tiny))
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,17 +77,24 @@ class Sampler:
         self, batch: Batch, start: Remote[np.ndarray] | None, accuracy: float, scales: Scales | None
     ) -> Remote[np.ndarray]:
         """The coordinates (m, n) of the solutions at a batch's inputs, to `accuracy` times the standard deviation."""
-        weights = batch.weights
         descent = self._workers.keep(WorkerRole.solve, batch.draws.here, None if start is None else start.here)
-        size, gain = (0.0, 0.0) if scales is None else (min(scales.std, scales.mean) ** 2, scales.energy)
-        travelled, gained, calm = 0.0, 0.0, 0
-        for step in islice(descend(descent, self._modes), tuning.MAX_SOLVE_STEPS):
-            moved, outlook = np.mean(weights * step.size), np.mean(weights * step.outlook)
-            travelled, gained = travelled + moved, gained + np.mean(weights * step.gain)
-            # The next step is smaller than this one by about the ratio of their gains.
-            shrink = min(outlook / max(np.mean(weights * step.gain), 1e-300), 1)
-            small = moved * shrink <= accuracy**2 * (size or travelled) and outlook <= accuracy**2 * (gain or gained)
-            calm = calm + 1 if small else 0
-            if calm >= (1 if shrink < tuning.FAST_SHRINK else tuning.CALM_STEPS):
-                break
+        converge(descent, self._modes, batch.weights, accuracy, scales, tuning.MAX_SOLVE_STEPS)
         return descent.keep(DescentRole.solution, 1.0)
+
+
+def converge(
+    descent: Remote[DescentRole], modes: ModeSpace, weights: np.ndarray, accuracy: float, scales: Scales | None, most: int
+) -> int:
+    """Step until a batch is solved to `accuracy` times the standard deviation. Returns the steps, `most` at most."""
+    size, gain = (0.0, 0.0) if scales is None else (min(scales.std, scales.mean) ** 2, scales.energy)
+    travelled, gained, calm = 0.0, 0.0, 0
+    for count, step in enumerate(islice(descend(descent, modes), most), start=1):
+        moved, outlook = np.mean(weights * step.size), np.mean(weights * step.outlook)
+        travelled, gained = travelled + moved, gained + np.mean(weights * step.gain)
+        # The next step is smaller than this one by about the ratio of their gains.
+        shrink = min(outlook / max(np.mean(weights * step.gain), 1e-300), 1)
+        small = moved * shrink <= accuracy**2 * (size or travelled) and outlook <= accuracy**2 * (gain or gained)
+        calm = calm + 1 if small else 0
+        if calm >= (1 if shrink < tuning.FAST_SHRINK else tuning.CALM_STEPS):
+            return count
+    return most

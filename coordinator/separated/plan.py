@@ -11,6 +11,14 @@ from sepfeti.coordinator.separated.estimate import ErrorEstimate
 from sepfeti.problem.case.settings import Settings
 
 
+def first_rank(regions: Regions, aim: float, variation: float) -> int:
+    """A guess at the rank for an `aim`, where the standard deviation is `variation` times the mean."""
+    # A nearly linear response needs one term for each input that matters, and no more.
+    nonlinear = 1 + variation**2 / aim
+    fitted = tuning.FIRST_RANK * (tuning.FIRST_RANK_AIM / aim) ** tuning.FIRST_RANK_POWER
+    return tuning.SPARE_TERMS + round(regions.linear_terms * min(fitted, nonlinear, tuning.MAX_FIRST_RANK))
+
+
 @dataclass
 class Plan:
     """The state of the rank loop. It holds only numbers, so a checkpoint can keep it."""
@@ -34,10 +42,7 @@ class Plan:
     def begin(self, settings: Settings, rank: int, regions: Regions, scales: Scales) -> None:
         """Guess the first rank, unless there is one to resume from: a large step is far cheaper than many small."""
         if rank == 1 and math.isfinite(scales.energy):
-            # A nearly linear response needs one term for each input that matters, and no more.
-            nonlinear = 1 + (scales.std / scales.mean) ** 2 / self.aim
-            fitted = tuning.FIRST_RANK * (tuning.FIRST_RANK_AIM / self.aim) ** tuning.FIRST_RANK_POWER
-            rank = tuning.SPARE_TERMS + round(regions.linear_terms * min(fitted, nonlinear, tuning.MAX_FIRST_RANK))
+            rank = first_rank(regions, self.aim, scales.std / scales.mean)
         self.rank = min(rank, settings.rank or settings.max_rank)
         share = tuning.HIGH_RANK_TARGET if self.rank > tuning.LOW_RANK else tuning.LOW_RANK_TARGET
         self.target = share * self.aim * scales.energy

@@ -3,6 +3,8 @@
 import hashlib
 from dataclasses import replace
 
+from functools import partial
+
 import numpy as np
 
 from sepfeti.problem.case.case import Case
@@ -50,7 +52,7 @@ def load_region(case: Case, region: int) -> tuple[RegionModel, LocalProblem, Pie
         stiffness=BlockStiffness(system.stiffness.mean, system.stiffness.modes, stiffness_terms),
         load=system.load.mean,
         load_modes=load_modes,
-        load_deviations=lambda xi: load_modes @ load_terms.evaluate(xi).T,
+        load_deviations=partial(_load_deviations, load_modes, load_terms),
     )
     piece = Piece(
         index=region,
@@ -131,3 +133,7 @@ def _require_common_kernel(system: System, kernel: np.ndarray) -> None:
                 f"stiffness: the block with the degrees {degrees.tolist()} resists a motion that the mean leaves "
                 "free, so the stiffness is not positive for every input"
             )
+
+
+def _load_deviations(modes: np.ndarray, terms: Terms, xi: np.ndarray) -> np.ndarray:
+    return modes @ terms.evaluate(xi).T

@@ -22,6 +22,11 @@ class Terms:
     def __len__(self) -> int:
         return len(self.indices) + len(self.anchors)
 
+    def slopes(self) -> np.ndarray:
+        """The terms' best linear approximations in the inputs, (J, d)."""
+        linear = self.indices * (self.indices.sum(axis=1, keepdims=True) == 1)
+        return np.vstack([linear * np.where(np.array(self.families) == "uniform", np.sqrt(3), 1), self.anchors])
+
     def evaluate(self, xi: np.ndarray) -> np.ndarray:
         """The terms at the inputs `xi` (n, d), as (n, J)."""
         exponentials = np.expm1(xi @ self.anchors.T - np.sum(self.anchors**2, axis=1) / 2)

@@ -1,5 +1,7 @@
 """The small local basis Q_s in which a subdomain's spatial factors live: U_s = Q_s Z_s."""
 
+from typing import Protocol
+
 import numpy as np
 
 from sepfeti.interface.messages import BasisState, Blocks
@@ -15,6 +17,14 @@ def project(problem: LocalProblem, vectors: np.ndarray, new: np.ndarray) -> Bloc
     mean = vectors.T @ (problem.stiffness.mean @ new)
     stiffness = np.concatenate([mean[None], problem.stiffness.project(vectors, new)])
     return Blocks(stiffness, np.vstack([problem.load @ new, problem.load_modes.T @ new]))
+
+
+class Projection(Protocol):
+    """What solves in a local basis need of it."""
+
+    blocks: Blocks
+    modes: slice
+    bubbles: slice
 
 
 class LocalBasis:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sepfeti.interface.messages import Blocks, Condensed
+from sepfeti.interface.messages import Blocks, ModeShare
 
 
 class Condensation:
@@ -24,9 +24,9 @@ class Condensation:
             self._interior = np.full_like(systems[:, modes:, outer], np.nan)
         self._rest = systems[:, :modes, outer] - systems[:, :modes, inner] @ self._interior
 
-    def interface(self) -> Condensed:
+    def interface(self) -> ModeShare:
         rest = self._rest.transpose(1, 2, 0)
-        return Condensed(np.ascontiguousarray(rest[:, 1:]), np.ascontiguousarray(rest[:, 0]))
+        return ModeShare(np.ascontiguousarray(rest[:, 1:]), np.ascontiguousarray(rest[:, 0]))
 
     def solution(self, amplitudes: np.ndarray) -> np.ndarray:
         """The coordinates (m, n), given those of the modes (k, n)."""

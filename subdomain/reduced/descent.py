@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sepfeti.interface.messages import Residual
-from sepfeti.subdomain.reduced.basis import LocalBasis
+from sepfeti.subdomain.reduced.basis import Projection
 
 Operator = Callable[[np.ndarray], np.ndarray]
 
@@ -19,7 +19,7 @@ class Descent:
 
     def __init__(
         self,
-        basis: LocalBasis,
+        basis: Projection,
         operator: Operator,
         load: np.ndarray,
         start: np.ndarray,

@@ -1,11 +1,14 @@
 """Sampled inputs, and the problem at each of them in the local basis."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from sepfeti.interface.messages import Draws
 from sepfeti.subdomain.random import chaos
 from sepfeti.subdomain.random.model import RegionModel
-from sepfeti.subdomain.reduced.basis import LocalBasis
+from sepfeti.subdomain.random.terms import Terms
+from sepfeti.subdomain.reduced.basis import Projection
 
 
 def draw(model: RegionModel, seed: list[int], widened: np.ndarray) -> Draws:
@@ -25,15 +28,18 @@ def draw(model: RegionModel, seed: list[int], widened: np.ndarray) -> Draws:
         xi**2 * (1 - 1 / variance) / 2 - np.log(variance) / 2,
         np.log(power) + (power - 1) * np.log(np.abs(1 - np.abs(xi)) + 1e-16),
     )
+    return replace(draws_at(model.stiffness_terms, model.load_terms, xi), log_ratio=logs.sum(axis=1))
+
+
+def draws_at(stiffness: Terms, load: Terms, xi: np.ndarray) -> Draws:
     ones = np.ones((1, len(xi)))
-    stiffness, load = model.stiffness_terms.evaluate(xi).T, model.load_terms.evaluate(xi).T
-    return Draws(xi, np.vstack([ones, stiffness]), np.vstack([ones, load]), logs.sum(axis=1))
+    return Draws(xi, np.vstack([ones, stiffness.evaluate(xi).T]), np.vstack([ones, load.evaluate(xi).T]), 0 * ones[0])
 
 
 class SampledProblem:
     """K(xi_i) z_i = f(xi_i) in the local basis, one column for each draw."""
 
-    def __init__(self, basis: LocalBasis, draws: Draws) -> None:
+    def __init__(self, basis: Projection, draws: Draws) -> None:
         blocks = basis.blocks
         self._stiffness, self._terms = blocks.stiffness, draws.stiffness_terms
         self.load = blocks.load.T @ draws.load_terms

@@ -1,0 +1,121 @@
+"""The statistics at the sampled nodes from all rungs' sums, and a bound on their error from the replicates."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sepfeti.coordinator import tuning
+from sepfeti.coordinator.reduced.sampling import Scales
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """What the rungs' sums refer to, at the sampled nodes and then at the quantities that are `measured` on the way."""
+
+    centre: np.ndarray  # from which deviations are taken
+    known: np.ndarray  # the linear response's variance; zero where that is not used
+    prescribed: float = 0.0  # the squared norm of values that the nodes leave out
+    measured: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Mixing:
+    """How the averages of a deviation, of its square and of the linear response's square make the statistics."""
+
+    weight: float  # the average weight on the first rung, whose expectation is 1
+    gain: float  # of the linear response as a control
+
+    def statistics(self, averages: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The mean's shift from the centre, and the variance, from the sum (3, n) of the rungs' averages."""
+        shift = averages[0] / self.weight
+        return shift, np.maximum(averages[1] - self.weight * shift**2 - self.gain * (averages[2] - known), 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    """Bounds on the relative errors of the `mean` and the `std`."""
+
+    mean: float
+    std: float
+    variances: np.ndarray  # (2, rungs) each rung's share of the two expected squared errors
+    mixing: Mixing
+    measured: np.ndarray  # (quantities, 4) the mean, the standard deviation, and the standard error of each
+
+    @property
+    def error(self) -> float:
+        return float(np.max([self.mean, self.std]))
+
+    @property
+    def squares(self) -> np.ndarray:
+        """The `variances` with the margin in them, so that each row sums to its bound's square."""
+        totals = self.variances.sum(axis=1, keepdims=True)
+        return self.variances * np.array([[self.mean], [self.std]]) ** 2 / np.where(totals > 0, totals, 1)
+
+
+def bound(scatter: np.ndarray) -> float:
+    """A norm that a normal error hardly ever exceeds, if its covariance is `scatter` (nodes, k) times its transpose.
+
+    Its square is a sum of chi-squares. The margin is largest where one shape makes up the error, and small where many
+    independent ones do.
+    """
+    gram = scatter.T @ scatter
+    if not np.isfinite(gram).all():
+        return np.inf
+    sizes = np.maximum(np.linalg.eigvalsh(gram), 0)
+    return float(np.sqrt(sizes.sum() + tuning.BULK_MARGIN * np.hypot.reduce(sizes) + tuning.PEAK_MARGIN * sizes[-1]))
+
+
+def scatter_of(values: np.ndarray) -> np.ndarray:
+    """From independent `values` (nodes, k), the `scatter` of their average's error."""
+    count = values.shape[1]
+    return (values - values.mean(axis=1, keepdims=True)) / np.sqrt(count * (count - 1))
+
+
+def std_slope(variance: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """The change (nodes, 1) of a standard deviation with its `variance`, also where that is lost in its `noise`."""
+    twice = 2 * np.sqrt(np.maximum(variance, noise))
+    return np.divide(1, twice, out=np.zeros(len(twice)), where=twice > 0)[:, None]
+
+
+def assess(averages: Sequence[np.ndarray], weights: np.ndarray, frame: Frame, tolerance: float) -> Assessment:
+    """From each rung's `averages` (3, nodes, replicates), and the first one's average `weights` (replicates,)."""
+    judged = slice(len(frame.centre) - frame.measured)
+    total = np.sum([own.mean(axis=1) for own in averages], axis=0)
+    shift, variance = Mixing(weights.mean(), 0.0).statistics(total, frame.known)
+
+    # What each replicate does to the two statistics. Only the first rung's weights are not cancelled by a difference.
+    of_mean = [scatter_of(own[0]) for own in averages]
+    of_variance = [scatter_of(own[1] - 2 * shift[:, None] * own[0]) for own in averages]
+    of_weight = scatter_of(weights[None])
+    of_mean[0] = (of_mean[0] - shift[:, None] * of_weight) / weights.mean()
+    of_variance[0] += shift[:, None] ** 2 * of_weight
+
+    control, slope = scatter_of(averages[0][2]), std_slope(variance, np.zeros(1))
+    scaled, gain = (slope * control)[judged], 0.0
+    if scaled.any():
+        gain = np.vdot(scaled, (slope * of_variance[0])[judged]) / np.vdot(scaled, scaled)
+        gain = float(np.clip(gain, 0, tuning.MAX_GAIN))
+        # Fitting the gain has used up one of the replicates.
+        of_variance[0] = (of_variance[0] - gain * control) * ((len(weights) - 1) / (len(weights) - 2))
+    mixing = Mixing(float(weights.mean()), gain)
+    mean, variance = frame.centre + shift, mixing.statistics(total, frame.known)[1]
+
+    slope = std_slope(variance, np.linalg.norm(np.hstack(of_variance), axis=1))
+    scatters = np.array([of_mean, [slope * own for own in of_variance]])  # (2, rungs, nodes, replicates)
+    scales = Scales.from_norms(mean[judged] @ mean[judged] + frame.prescribed, variance[judged].sum(), 1.0, tolerance)
+    relative = scatters[:, :, judged] / np.reshape([scales.mean, scales.std], (2, 1, 1, 1))
+    measured = np.vstack([mean, np.sqrt(variance), np.sqrt(np.sum(scatters**2, axis=(1, 3)))]).T[judged.stop :]
+    bounds = [bound(np.hstack(list(own))) for own in relative]
+    return Assessment(bounds[0], bounds[1], np.sum(relative**2, axis=(2, 3)), mixing, measured)
+
+
+def effects(fine: np.ndarray, coarse: np.ndarray | None, weights: np.ndarray, scales: Scales) -> np.ndarray:
+    """What each of a few draws does to the two relative errors, (2, nodes, n), on the rung `fine` less `coarse`."""
+    shares = weights / weights.sum()
+    mean = (fine @ shares)[:, None]
+    change, square = fine - mean, (fine - mean) ** 2
+    slope = std_slope(square @ shares, np.zeros(1))
+    if coarse is not None:
+        change, square = fine - coarse, square - (coarse - mean) ** 2
+    return np.array([change / scales.mean, slope * square / scales.std]) * weights

@@ -1,0 +1,147 @@
+"""The sampled method's loop: estimate the error from all rungs, and spend further samples where they buy most.
+
+    E[Q on the mesh] = E[Q linear] + E[Q on the first rung - Q linear] + E[Q on the next - Q on the first] + ...
+"""
+
+import math
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sepfeti.coordinator import tuning
+from sepfeti.coordinator.outcome import Event, Verdict
+from sepfeti.coordinator.sampled.estimate import Assessment, Frame, assess
+from sepfeti.interface.points import REPLICATES, Span
+from sepfeti.interface.roles import RungRole
+from sepfeti.problem.case.settings import Settings
+
+
+@dataclass(eq=False)
+class Rung:
+    """One term of the sum, and how far it has got. A draw takes `cost` seconds and counts as so many `solves`."""
+
+    name: str
+    sums: RungRole
+    cost: float
+    batch: int  # draws solved at once, a power of two
+    solves: int = 1
+    count: int = 0
+    target: int = 0
+    totals: np.ndarray = field(default_factory=lambda: np.zeros(REPLICATES))  # of the weights
+    carried: np.ndarray | float = 0.0  # the sums at the nodes from before a checkpoint
+
+    def extend(self, seconds: float) -> None:
+        """Go towards the target for about so long."""
+        size = self.batch * math.ceil(seconds / (self.cost * self.batch))
+        end = min(self.target, self.count + size)
+        starts = range(self.count, end, self.batch)
+        self.totals = self.totals + self.sums.add([Span(start, min(self.batch, end - start)) for start in starts])
+        self.count = end
+
+    def at_nodes(self) -> np.ndarray:
+        return self.sums.at_nodes() + self.carried
+
+    @property
+    def by_replicate(self) -> np.ndarray:
+        """How many draws each replicate has."""
+        return (self.count + np.arange(REPLICATES)[::-1]) // REPLICATES
+
+
+def power_of_two(number: float, least: int, most: int) -> int:
+    """The largest that `number` holds, within limits."""
+    return int(np.clip(2 ** math.floor(math.log2(max(number, 1))), least, most))
+
+
+def allocate(squares: np.ndarray, counts: np.ndarray, costs: np.ndarray, allowed: float) -> np.ndarray:
+    """The cheapest counts, none lower than now, at which the rungs' `squares` of error sum to `allowed`."""
+    wanted, growing = counts.astype(float), squares > 0
+    while growing.any():
+        variances, room = squares * counts, allowed - squares[~growing].sum()
+        ideal = np.sqrt(variances / costs) * np.sqrt(variances * costs)[growing].sum() / room
+        if (ideal >= counts)[growing].all():
+            return np.where(growing, ideal, wanted)
+        growing &= ideal >= counts
+    return wanted
+
+
+class Ladder:
+    """`rungs` from the cheapest model on. With `even` points the error falls faster than the root of their number."""
+
+    def __init__(self, rungs: Sequence[Rung], frame: Frame, even: bool, tilted: bool, processes: int) -> None:
+        self.rungs, self.frame, self._even, self._processes = rungs, frame, even, processes
+        self.assessment: Assessment | None = None
+        self.wanted = np.zeros(len(rungs))  # the counts that should meet the tolerance
+        for rung in rungs:
+            least = REPLICATES if rung is not rungs[0] else tuning.FEWEST_TILTED if tilted else tuning.FEWEST_DRAWS
+            rung.target = power_of_two(tuning.FIRST_SECONDS / len(rungs) / rung.cost, least, tuning.MOST_FIRST_DRAWS)
+
+    @property
+    def samples(self) -> int:
+        return sum(rung.count * rung.solves for rung in self.rungs)
+
+    @property
+    def outlook(self) -> float:
+        """The seconds of work that are left."""
+        pairs = zip(self.rungs, self.wanted)
+        return sum(max(0, rung.target - rung.count, wanted - rung.count) * rung.cost for rung, wanted in pairs)
+
+    def climb(self, settings: Settings) -> Generator[Event, None, Verdict]:
+        """Sample until the tolerance is met, or cannot be. After each event a checkpoint can be written."""
+        while True:
+            for rung in self.rungs:
+                while rung.count < rung.target:
+                    rung.extend(tuning.STEP_SECONDS * self._processes)
+                    if rung.count < rung.target:
+                        yield "sampling", self._row()
+            assessment = self.assess(settings.tolerance)
+            assert assessment is not None
+            verdict = self._judge(settings, assessment)
+            yield "samples", self._row() | {"last": verdict is not None}
+            if verdict is not None:
+                return verdict
+
+    def assess(self, tolerance: float) -> Assessment | None:
+        """Bring the `assessment` up to date. There is none until every replicate of every rung has a draw."""
+        if all(rung.count >= REPLICATES for rung in self.rungs):
+            averages, first = [rung.at_nodes() / rung.by_replicate for rung in self.rungs], self.rungs[0]
+            self.assessment = assess(averages, first.totals / first.by_replicate, self.frame, tolerance)
+        return self.assessment
+
+    def _judge(self, settings: Settings, assessment: Assessment) -> Verdict | None:
+        """The verdict, or None after setting the next targets."""
+        error, tolerance = assessment.error, settings.tolerance
+        if error <= tolerance:
+            self.wanted[:] = 0
+            return Verdict("converged", True, f"the estimated error {error:.2e} is within the tolerance {tolerance:g}")
+        figures = f"the estimated error {error:.2e} is above the tolerance {tolerance:g}"
+        if not math.isfinite(error):
+            return Verdict("not converged", False, f"{figures}: the solutions overflow the arithmetic")
+
+        counts, costs, solves = np.array([[rung.count, rung.cost, rung.solves] for rung in self.rungs]).T
+        allowed = (tuning.SAMPLE_UNDERSHOOT * tolerance) ** 2
+        factors = np.max([allocate(own, counts, costs, allowed) for own in assessment.squares], axis=0) / counts
+        self.wanted = counts * factors ** (tuning.EVEN_POWER if self._even else 1)
+        # Even points may do as well as the reciprocal of their number; a pilot's scatter may be a fluke.
+        at_best = counts * factors ** (0.5 if self._even else 1) @ solves
+        room = settings.max_samples - self.samples
+        if room < REPLICATES * solves.sum() or at_best > tuning.HOPELESS_SAMPLES * settings.max_samples:
+            worst = self.rungs[int(np.argmax(assessment.squares.max(axis=0)))].name
+            cause = f"about {self.wanted @ solves:.0e} samples would be needed, and max_samples = {settings.max_samples}"
+            return Verdict("not converged", False, f"{figures}: {cause}; most of the error is from the {worst}")
+
+        most = tuning.EVEN_GROWTH if self._even else tuning.SAMPLE_GROWTH
+        more = np.minimum(self.wanted, most * counts) - counts
+        more *= min(1, (room - REPLICATES * solves.sum() + 1) / (more @ solves))
+        for rung, own in zip(self.rungs, more):
+            # Whole multiples of a power of two keep the points even, and make every step worth its estimate.
+            unit = power_of_two(rung.count / tuning.FINEST_STEP, REPLICATES, rung.count)
+            if own > 0:
+                rung.target = rung.count + min(unit * math.ceil(own / unit), max(room // len(more) // rung.solves // REPLICATES, 1) * REPLICATES)
+        return None
+
+    def _row(self) -> dict[str, float]:
+        mean, std = (math.inf, math.inf) if self.assessment is None else (self.assessment.mean, self.assessment.std)
+        errors = {"error_estimate": max(mean, std), "mean_error": mean, "std_error": std}
+        work = sum(rung.count * rung.cost for rung in self.rungs)
+        return {"samples": self.samples, **errors, "work": work, "work_left": self.outlook}

@@ -1,0 +1,84 @@
+"""Which levels of the undivided body pay as rungs, judged by a pilot on all of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sepfeti.coordinator import tuning
+from sepfeti.coordinator.reduced.sampling import LEVEL_PILOT, PROVING, Scales
+from sepfeti.coordinator.sampled.estimate import Frame, effects
+from sepfeti.coordinator.sampled.ladder import power_of_two
+from sepfeti.coordinator.sampled.tails import fitted
+from sepfeti.interface.messages import LevelOutline
+from sepfeti.interface.points import Design
+from sepfeti.interface.remote import Remote
+from sepfeti.interface.roles import ReplicaRole
+
+
+@dataclass(frozen=True)
+class LevelChoice:
+    """The `numbers` of the levels in use, ending with the finest. The first may be `controlled`."""
+
+    numbers: list[int]
+    controlled: bool
+
+
+def control_factor(nonlinearity: float) -> float:
+    """The share of the solves that is left with mirrored draws and the linear response as a control."""
+    return tuning.CONTROL_SQUARE * nonlinearity**2 + tuning.CONTROL_SLOPE * nonlinearity + tuning.BEST_CONTROL
+
+
+def fit_tails(
+    replica: Remote[ReplicaRole], outlines: Sequence[LevelOutline], nodes: np.ndarray, judged: int, design: Design
+) -> Design:
+    """Fit the design on the finest level that is cheap."""
+    cheap = [n for n, level in enumerate(outlines) if level.cost * tuning.SMALLEST_POOL <= tuning.POOL_SECONDS]
+    number = max(cheap, default=0)
+    size = power_of_two(tuning.POOL_SECONDS / outlines[number].cost, tuning.SMALLEST_POOL, tuning.LARGEST_POOL)
+    for fit in range(tuning.FITS if len(design.tilt) else 0):
+        points = design.pilot(PROVING, fit, size)
+        values = replica.ask(ReplicaRole.pilot, [number], nodes, design, points)[0][0, :judged]
+        values = values - (values @ points.weights / points.weights.sum())[:, None]
+        design = fitted(design, points, np.sum(values**2, axis=0))
+    return design
+
+
+def choose_levels(
+    replica: Remote[ReplicaRole],
+    outlines: Sequence[LevelOutline],
+    nodes: np.ndarray,
+    frame: Frame,
+    design: Design,
+    tolerance: float,
+) -> LevelChoice:
+    """The chain with the least sum of sqrt(variance times cost), whose square is the work for a given error."""
+    pairs = power_of_two(tuning.PILOT_SECONDS / outlines[-1].cost, *tuning.PILOT_PAIRS)
+    points, judged = design.pilot(LEVEL_PILOT, 0, pairs, mirrored=True), slice(nodes.shape[1])
+    [values] = replica.ask(ReplicaRole.pilot, range(len(outlines)), nodes, design, points)
+    values = (values + frame.centre[:, None])[:, judged]
+    scales = Scales.of_draws(values[-1], points.weights, None, tolerance)
+
+    def work(fine: int, coarse: int | None, factor: float = 1.0, extra: float = 0.0) -> float:
+        own = effects(values[fine], None if coarse is None else values[coarse], points.weights, scales)
+        cost = outlines[fine].cost + (0.0 if coarse is None else outlines[coarse].cost) + tuning.SAMPLE_SECONDS + extra
+        return float(np.sqrt(own.var(axis=2).sum(axis=1).max() * factor * cost))
+
+    one, other = np.hsplit(values[-1], 2)
+    shares = points.weights.reshape(2, -1).sum(axis=0) / points.weights.sum()
+    even, odd = (np.sum((half - (half @ shares)[:, None]) ** 2 @ shares) for half in (one + other, one - other))
+    factor = control_factor(even / odd) if odd > 0 else 1.0
+
+    best: list[tuple[float, LevelChoice]] = []
+    for fine, level in enumerate(outlines):
+        options = [(work(fine, None), LevelChoice([fine], False))]
+        if level.size * level.inputs <= tuning.MOST_SLOPES:
+            # The slopes take two solves for each input, which the work at this tolerance must repay.
+            sampling = work(fine, None, factor, tuning.SLOPE_SECONDS * level.size * level.inputs)
+            slopes = 2 * level.inputs * level.cost * tolerance**2 / tuning.USUAL_MARGIN
+            options.append((np.sqrt(sampling**2 + slopes), LevelChoice([fine], True)))
+        for coarse, (spent, choice) in enumerate(best):
+            chain = LevelChoice([*choice.numbers, fine], choice.controlled)
+            options.append((spent + tuning.RUNG_PENALTY * work(fine, coarse), chain))
+        best.append(min(options, key=lambda option: option[0]))
+    return best[-1][1]

@@ -1,0 +1,121 @@
+"""The top rung over the subdomains: exact solves on the mesh, by conjugate gradients with FETI as preconditioner."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sepfeti.coordinator import tuning
+from sepfeti.coordinator.feti import Feti
+from sepfeti.coordinator.pcpg import ratio
+from sepfeti.coordinator.sampled.reduced import ReducedModel, Solved
+from sepfeti.coordinator.sampled.tails import choose
+from sepfeti.interface.points import REPLICATES, Design, Points, Span, Weighting
+from sepfeti.interface.remote import Remote, each
+from sepfeti.interface.roles import MeshSolutionsRole, MeshSumsRole, RefinementRole, SumsRole, WorkerRole
+
+
+class MeshModel:
+    """The body on its mesh. `columns[s]` are the inputs of subdomain s, and `led` those that the coordinator draws.
+
+    The preconditioner is the mean stiffness, scaled to each draw. Once that proves too weak, `refactorise` is set, and
+    each draw's own stiffness is factorised.
+    """
+
+    def __init__(
+        self, workers: Remote[WorkerRole], feti: Feti, columns: Sequence[slice], led: np.ndarray, refactorise: bool
+    ) -> None:
+        self.workers, self.feti, self.refactorise = workers, feti, refactorise
+        self._among_led = [slice(*np.searchsorted(led, [own.start, own.stop])) for own in columns]
+        self._places = [led[among] - own.start for among, own in zip(self._among_led, columns)]
+
+    def solve(
+        self, xi: np.ndarray, seed: list[int], weights: np.ndarray, start: Remote[np.ndarray], accuracy: float
+    ) -> Remote[MeshSolutionsRole]:
+        """Solve at the led inputs `xi`, until what is left is `accuracy` times the way gone from the `start`.
+
+        An accuracy of 1 takes a single step.
+        """
+        led = each(xi[:, among] for among in self._among_led)
+        inputs = self.workers.keep(WorkerRole.inputs, led, each(self._places), seed)
+        while True:
+            refinement = self.workers.keep(WorkerRole.refinement, inputs.here, start.here, self.refactorise)
+            if self._refine(refinement, weights, accuracy):
+                return refinement.keep(RefinementRole.solutions)
+            if self.refactorise:
+                raise ArithmeticError("the solves on the mesh do not converge: the contrasts are beyond the arithmetic")
+            self.refactorise = True
+
+    def _refine(self, refinement: Remote[RefinementRole], weights: np.ndarray, accuracy: float) -> bool:
+        substructures = refinement.keep(RefinementRole.substructure)
+        diagonals = np.concatenate(refinement.ask(RefinementRole.diagonals))
+        tolerance = min(tuning.ROUND_TOLERANCE, accuracy / tuning.EXACT_FETI if self.refactorise else 1)
+        curvature, gone, last = np.zeros(len(weights)), np.zeros(2), np.zeros(2)
+        for _ in range(tuning.MAX_MESH_STEPS):
+            loads = refinement.ask(RefinementRole.condensed)
+            traces = self.feti.solve(substructures, loads, tolerance, diagonals=diagonals)
+            overlap = np.sum(refinement.ask(RefinementRole.precondition, each(self.feti.gluing.copies(traces))), axis=0)
+            work, curvature, size = np.sum(refinement.ask(RefinementRole.turn, -ratio(overlap, curvature)), axis=0)
+            step = ratio(work, curvature)
+            refinement.tell(RefinementRole.advance, step)
+            # In energy and in size. The steps to come are taken to shrink as this one did.
+            moved = np.array([step * work, step**2 * size]) @ weights
+            shrink = np.where(last > 0, np.minimum(ratio(moved, last), tuning.SLOWEST_SHRINK), 0.5)
+            gone, last = gone + moved, moved
+            if np.all(moved * shrink / (1 - shrink) <= accuracy**2 * gone):
+                return True
+        return False
+
+    def after(
+        self, model: ReducedModel, pool: Points, solved: Solved, count: int, accuracy: float
+    ) -> tuple[Remote[MeshSolutionsRole], np.ndarray]:
+        """Solve again at `count` of the points that were `solved` in the bases. Also returns their weights."""
+        chosen, weights = choose(pool, model.scatter(solved, pool.weights), count)
+        start = self.workers.keep(WorkerRole.columns, solved.coordinates.here, chosen)
+        return self.solve(pool.xi[chosen], pool.seed, weights, start, accuracy), weights
+
+
+class MeshRung:
+    """The sums over solves on the mesh, as deviations from the fields `centre`: less those in a `model`, if given.
+
+    Where the design is tilted, the draws for that difference are chosen among `pool` times as many.
+    """
+
+    def __init__(
+        self,
+        mesh: MeshModel,
+        model: ReducedModel | None,
+        centre: Remote[np.ndarray],
+        design: Design,
+        stream: int,
+        accuracy: float,
+        pool: int = 1,
+    ) -> None:
+        self._mesh, self._model, self._centre, self._design = mesh, model, centre, design
+        self._stream, self._accuracy, self._pool = stream, accuracy, pool
+        self._sums = mesh.workers.keep(WorkerRole.mesh_sums, centre.here)
+
+    def add(self, spans: Sequence[Span]) -> np.ndarray:
+        totals = np.zeros(REPLICATES)
+        for span in spans:
+            if self._model is None:
+                points = self._design.draw(self._stream, span)
+                weights = points.weights
+                solutions = self._mesh.solve(points.xi, points.seed, weights, self._centre, self._accuracy)
+            else:
+                pool = self._design.pilot(self._stream, span.start, span.size * self._pool)
+                solved = self._model.solve(pool.xi)
+                solutions, weights = self._mesh.after(self._model, pool, solved, span.size, self._accuracy)
+            self._sums.tell(MeshSumsRole.add, solutions.here, Weighting(weights, span), self._model is not None)
+            del solutions  # they are as large as the mesh
+            totals += Weighting(weights, span).totals()
+        self._sums.wait()
+        return totals
+
+    def centre_at_nodes(self) -> np.ndarray:
+        return np.concatenate(self._sums.ask(MeshSumsRole.centre_at_nodes))
+
+    def at_nodes(self) -> np.ndarray:
+        return np.concatenate(self._sums.ask(SumsRole.at_nodes), axis=1)
+
+    def everywhere(self, subdomain: int) -> np.ndarray:
+        return self._sums.among([subdomain]).ask(SumsRole.everywhere)[0]

@@ -1,0 +1,98 @@
+"""Proving the local bases against exact solves at the draws that carry the variance, and enriching them there."""
+
+from collections.abc import Generator, Sequence
+
+import numpy as np
+
+from sepfeti.coordinator import tuning
+from sepfeti.coordinator.outcome import Event
+from sepfeti.coordinator.reduced.bases import Bases
+from sepfeti.coordinator.reduced.sampling import PROVING, Scales
+from sepfeti.coordinator.sampled.estimate import bound, effects, scatter_of
+from sepfeti.coordinator.sampled.ladder import power_of_two
+from sepfeti.coordinator.sampled.mesh import MeshModel
+from sepfeti.coordinator.sampled.reduced import ReducedModel, Solved, UnfitBases
+from sepfeti.coordinator.sampled.tails import fitted
+from sepfeti.interface.messages import Centre
+from sepfeti.interface.points import REPLICATES, Design, Points
+from sepfeti.interface.remote import Remote
+from sepfeti.interface.roles import MeshSolutionsRole, PartRole, WorkerRole
+
+
+class Proving:
+    """Each round also fits the `design` to the tails, and finds the `centre` and the cheapest solver's `steps`."""
+
+    def __init__(self, bases: Bases, mesh: MeshModel, columns: Sequence[slice], design: Design) -> None:
+        self._bases, self._mesh, self._columns, self.design = bases, mesh, columns, design
+        self.centre: Remote[Centre] | None = None
+        self.steps, self.error = 1, np.inf
+
+    def model(self) -> ReducedModel:
+        """The body in the bases as they are now."""
+        parts = self._bases.workers.keep(WorkerRole.part, None if self.centre is None else self.centre.here)
+        return ReducedModel(parts, self._bases.modes, self._columns, self.steps)
+
+    def rounds(self, aim: float, corrected: bool, rival: float = np.inf) -> Generator[Event, None, None]:
+        """Enrich until the bases are good for a tolerance `aim`, or stop getting better. `error` says which.
+
+        If a rung will have `corrected` them, only its noise counts. They must stay cheaper than a `rival`'s seconds.
+        """
+        bases, allowed, keep, stalled, fits = self._bases, tuning.BASIS_SHARE * aim, tuning.KEEP, 0, 0
+        while True:
+            model, pool, solved = self._solve_pool(aim)
+            if model.cost > rival:
+                raise UnfitBases("a solve in the local bases would cost more than one of the undivided body")
+            rough = self.error > tuning.ROUND_REACH * allowed and not len(self.design.tilt)
+            accuracy = 1.0 if rough else tuning.MESH_ACCURACY
+            solutions, weights = self._mesh.after(model, pool, solved, bases.round_size, accuracy)
+            self.design, fits = fitted(self.design, pool, model.scatter(solved, pool.weights)), fits + 1
+            self.centre = bases.workers.keep(WorkerRole.centre, solved.coordinates.here, pool.weights / pool.weights.sum())
+            del model, solved
+
+            before, self.error = self.error, self._error(solutions, weights, aim, corrected)
+            solutions.tell(MeshSolutionsRole.follow_variance, weights / weights.sum())
+            stalled = stalled + 1 if self.error > tuning.STALLED_ROUND * before else 0
+            done = self.error <= allowed or stalled >= tuning.PROVING_PATIENCE or max(bases.sizes) >= tuning.MAX_BASIS
+            if self.error > allowed and not done:
+                keep /= 2 if self.error > tuning.SLOW_ROUND * before else 1
+                self._enrich(solutions, weights, keep * max(allowed, self.error / tuning.ROUND_REACH))
+            del solutions
+            yield "basis", {"round": bases.rounds, **bases.row(), "basis_error": float(self.error)}
+            if done and (fits >= tuning.FITS or not len(self.design.tilt)):
+                return
+
+    def nonlinearity(self, model: ReducedModel) -> float:
+        """The variance of the response's even half over that of its odd half."""
+        points = self.design.pilot(PROVING, self._bases.rounds, min(REPLICATES, model.batch // 2), mirrored=True)
+        weights = points.weights.reshape(2, -1).sum(axis=0) / points.weights.sum()
+        solved = model.solve(points.xi)
+        even, odd = np.sum(model.parts.ask(PartRole.halves, solved.coordinates.here, weights), axis=0)
+        return float(even / odd) if odd > 0 else np.inf
+
+    def _solve_pool(self, aim: float) -> tuple[ReducedModel, Points, Solved]:
+        bases, model = self._bases, self.model()
+        size = bases.round_size
+        if len(self.design.tilt):
+            size = power_of_two(tuning.POOL_SECONDS / model.cost, tuning.SMALLEST_POOL, tuning.LARGEST_POOL)
+        pool = self.design.pilot(PROVING, bases.rounds, size)
+        bases.rounds += 1
+        model, solved = model.fastest(pool, tuning.REDUCED_ACCURACY * aim, bases.scales)
+        self.steps = model.steps
+        return model, pool, solved or model.solve(pool.xi)
+
+    def _error(self, solutions: Remote[MeshSolutionsRole], weights: np.ndarray, aim: float, corrected: bool) -> float:
+        """The error that the bases leave in the statistics: after a first round of correcting draws, or without any."""
+        start, change = np.concatenate(solutions.ask(MeshSolutionsRole.at_nodes), axis=1)
+        self._bases.scales = scales = Scales.of_draws(start + change, weights, self._bases.scales, aim)
+        errors = []
+        for own in effects(start + change, start, weights, scales):
+            noise = bound(scatter_of(own))
+            bias = np.linalg.norm(own.mean(axis=1))
+            errors.append(noise * np.sqrt(len(weights) / REPLICATES) if corrected else bias + noise)
+        return float(np.max(errors))
+
+    def _enrich(self, solutions: Remote[MeshSolutionsRole], weights: np.ndarray, level: float) -> None:
+        # A draw with a small weight may carry much of the variance, and counts for as much here.
+        bases, shares = self._bases, weights / weights.sum()
+        traces = bases.feti.gluing.average(np.concatenate(solutions.ask(MeshSolutionsRole.traces, shares)))
+        bases.enrich_to(solutions.keep(MeshSolutionsRole.candidates, shares), traces, level)

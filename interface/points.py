@@ -1,0 +1,145 @@
+"""Where the sampled method draws its inputs. Any process gets the same points from the same `Design`.
+
+Draw number i belongs to replicate i mod `REPLICATES`. The replicates are independent, so their scatter gives the error,
+however even the points within each are.
+"""
+
+import warnings
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sepfeti.interface.tilt import Tilt
+
+REPLICATES = 32  # with fewer the margin for their own scatter grows; with more, each is too short to be even
+BITS = 30
+
+
+class Span(NamedTuple):
+    """`size` draws from number `start` on: whole rounds of the replicates, or a part of one round."""
+
+    start: int
+    size: int
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """n draws of the led inputs, `xi` (n, led), with their normal `scores` and `weights` (n,), which have mean one.
+
+    If `mirrored`, the second half mirrors the first, and each pair is one draw of the `span`.
+    """
+
+    xi: np.ndarray
+    scores: np.ndarray
+    weights: np.ndarray
+    span: Span
+    seed: list[int]
+    mirrored: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Weighting:
+    """How a batch enters the sums: with its `weights` (n,), which are halved for a pair, at its `span`."""
+
+    weights: np.ndarray
+    span: Span
+
+    @classmethod
+    def of(cls, points: Points) -> "Weighting":
+        return cls(points.weights / (1 + points.mirrored), points.span)
+
+    def by_replicate(self, values: np.ndarray) -> np.ndarray:
+        """The weighted sums (k, REPLICATES) of `values` (k, n)."""
+        first, width = self.span.start % REPLICATES, min(self.span.size, REPLICATES)
+        weights, sums = self.weights.reshape(-1, width), np.zeros((len(values), REPLICATES))
+        sums[:, first : first + width] = np.einsum("kjr,jr->kr", values.reshape(len(values), *weights.shape), weights)
+        return sums
+
+    def negated(self) -> "Weighting":
+        return Weighting(-self.weights, self.span)
+
+    def folded(self) -> "Weighting":
+        """For the first halves of mirrored pairs alone, where the second halves have the same values."""
+        return Weighting(self.weights.reshape(2, -1).sum(axis=0), self.span)
+
+    def totals(self) -> np.ndarray:
+        """The sums (REPLICATES,) of the weights."""
+        return self.by_replicate(np.ones((1, len(self.weights))))[0]
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """The inputs `led`, ascending, are drawn here: all but the finer ones of whole fields, which `completed` adds.
+
+    Counting among those, `uniform` marks the uniform ones, and `even` lists those that follow Sobol' points.
+    """
+
+    seed: int
+    led: np.ndarray
+    uniform: np.ndarray
+    even: np.ndarray
+    tilt: Tilt
+
+    def draw(self, stream: int, span: Span, mirrored: bool = False) -> Points:
+        """The draws of a rung, which has its own `stream`."""
+        seed = [self.seed, stream, span.start]
+        scores = np.random.default_rng(seed).standard_normal((span.size, len(self.led)))
+        if len(self.even):
+            scores[:, self.even] = _even_scores(len(self.even), self.seed, stream, span)
+        return self._points(scores, span, seed, mirrored)
+
+    def pilot(self, stream: int, number: int, size: int, mirrored: bool = False) -> Points:
+        """Independent draws."""
+        seed = [self.seed, stream, number]
+        scores = np.random.default_rng(seed).standard_normal((size, len(self.led)))
+        return self._points(scores, Span(0, size), seed, mirrored)
+
+    def inputs(self, points: Points, columns: np.ndarray) -> np.ndarray:
+        """The body's inputs `columns`, ascending, at the points: (n, len(columns))."""
+        _, places, known = np.intersect1d(columns, self.led, assume_unique=True, return_indices=True)
+        return completed(points.xi[:, known], places, len(columns), points.seed, points.mirrored)
+
+    def _points(self, scores: np.ndarray, span: Span, seed: list[int], mirrored: bool) -> Points:
+        scores = np.vstack([scores, -scores]) if mirrored else scores
+        weights, xi = self.tilt.apply(scores), scores
+        if self.uniform.any():
+            from scipy.special import erf
+
+            xi = np.where(self.uniform, erf(scores / np.sqrt(2)), scores)
+        return Points(xi, scores, weights, span, seed, mirrored)
+
+
+def completed(led: np.ndarray, places: np.ndarray, inputs: int, seed: list[int], mirrored: bool) -> np.ndarray:
+    """(n, inputs): the columns `led` at their `places`, and standard normal draws elsewhere."""
+    if len(places) == inputs:
+        return led
+    xi = np.random.default_rng([*seed, inputs]).standard_normal((len(led) // (1 + mirrored), inputs))
+    xi = np.vstack([xi, -xi]) if mirrored else xi
+    xi[:, places] = led
+    return xi
+
+
+def _even_scores(inputs: int, seed: int, stream: int, span: Span) -> np.ndarray:
+    """One Sobol' sequence, with a digital shift of its own for each replicate, as normal scores."""
+    from scipy.special import ndtri
+
+    engine, shifts = _sequence(inputs, seed, stream)
+    rounds, replicates = np.divmod(span.start + np.arange(span.size), REPLICATES)
+    if engine.num_generated > rounds[0]:
+        engine.reset()
+    if skipped := int(rounds[0]) - engine.num_generated:
+        engine.fast_forward(skipped)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # a count that is no power of two is less even, which the replicates show
+        digits = (engine.random(int(rounds[-1] - rounds[0]) + 1) * 2**BITS).astype(np.int64)
+    return ndtri(((digits[rounds - rounds[0]] ^ shifts[replicates]) + 0.5) / 2**BITS)
+
+
+@lru_cache(maxsize=16)
+def _sequence(inputs: int, seed: int, stream: int) -> tuple[Any, np.ndarray]:
+    from scipy.stats import qmc
+
+    generator = np.random.default_rng([seed, stream])
+    return qmc.Sobol(inputs, bits=BITS, seed=generator), generator.integers(2**BITS, size=(REPLICATES, inputs))

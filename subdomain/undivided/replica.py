@@ -1,0 +1,189 @@
+"""One process's copy of the undivided body, and the rungs that it samples."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from sepfeti.interface.messages import LevelOutline
+from sepfeti.interface.points import REPLICATES, Design, Points, Span, Weighting
+from sepfeti.subdomain.reduced.node_sample import NodeSample
+from sepfeti.subdomain.reduced.tally import Tally
+from sepfeti.subdomain.undivided.body import Undivided
+from sepfeti.subdomain.undivided.coarse import levels
+from sepfeti.subdomain.undivided.level import Level
+
+PRODUCTS_PER_ENTRY = 40  # so many products of coordinates take as long as one entry of a prolongation
+BATCH_NUMBERS = 4_000_000  # in the solutions and inputs at hand
+
+
+class Replica:
+    """The `body` and its levels, coarsest first. A level's *response* is its z and then the reactions' deviations."""
+
+    def __init__(self, body: Undivided) -> None:
+        self.body, self.levels = body, levels(body)
+        self.reactions = body.level.respond(np.zeros((1, len(body.level.columns))))[1][:, 0]
+
+    def outlines(self) -> list[LevelOutline]:
+        return [LevelOutline(level.size, len(level.columns), level.cost) for level in self.levels]
+
+    def centre(self, subdomain: int) -> np.ndarray:
+        return self.body.local(subdomain, self.body.centre[:, None])[:, 0]
+
+    def node_sample(self, count: int, design: Design, points: Points) -> np.ndarray:
+        """About `count` unknowns and their weights, (2, nodes), following the variance at some points."""
+        level, nodes = self.levels[len(self.levels) // 2], NodeSample(self.body.size, count, [0])
+        if self.body.size > count:
+            solutions = level.solve(design.inputs(points, level.columns))
+            nodes.redraw((self.lift(level)[: self.body.size, : level.size] @ solutions).var(axis=1))
+        return np.array([nodes.rows, nodes.weights])
+
+    def centre_at_nodes(self, nodes: np.ndarray) -> np.ndarray:
+        return self.reader(self.levels[-1], nodes) @ np.concatenate([self.body.centre, self.reactions])
+
+    def prescribed_norm(self) -> float:
+        """The squared norm of the fixed unknowns, which the node sample leaves out."""
+        return float(self.body.form.values @ self.body.form.values)
+
+    def pilot(self, numbers: Sequence[int], nodes: np.ndarray, design: Design, points: Points) -> np.ndarray:
+        """Some levels' responses at the sampled nodes, (levels, nodes, n), for the same points."""
+        chosen = [self.levels[number] for number in numbers]
+        return np.array([self.reader(level, nodes) @ own for level, own in zip(chosen, self.respond(chosen, design, points))])
+
+    def rung(
+        self, fine: int, coarse: int | None, controlled: bool, nodes: np.ndarray, design: Design, stream: int
+    ) -> "LevelRung":
+        chosen = [self.levels[number] for number in (fine, coarse) if number is not None]
+        return LevelRung(self, chosen, controlled, nodes, design, stream)
+
+    def respond(self, chosen: Sequence[Level], design: Design, points: Points) -> list[np.ndarray]:
+        return self.respond_to(chosen, *self.inputs(chosen, design, points))
+
+    def inputs(self, chosen: Sequence[Level], design: Design, points: Points) -> tuple[np.ndarray, np.ndarray]:
+        """The inputs that any of the levels reads, and their values at the points."""
+        columns = np.unique(np.concatenate([level.columns for level in chosen]))
+        return columns, design.inputs(points, columns)
+
+    def respond_to(self, chosen: Sequence[Level], columns: np.ndarray, xi: np.ndarray) -> list[np.ndarray]:
+        responses = []
+        for level in chosen:
+            own = xi if len(level.columns) == len(columns) else xi[:, np.searchsorted(columns, level.columns)]
+            solutions, reactions = level.respond(own)
+            responses.append(np.vstack([solutions, reactions - self.reactions[:, None]]))
+        return responses
+
+    def lift(self, level: Level) -> sparse.csr_matrix:
+        """From a level's response to the finest level's."""
+        own = sparse.identity(level.size) if level.prolongation is None else level.prolongation
+        return sparse.block_diag([own, sparse.identity(len(self.reactions))] if len(self.reactions) else [own], "csr")
+
+    def reader(self, level: Level, nodes: np.ndarray) -> sparse.csr_matrix:
+        """From a level's response to the sampled nodes, scaled as by `NodeSample`, and the reactions."""
+        rows = np.concatenate([nodes[0].astype(int), self.body.size + np.arange(len(self.reactions))])
+        scales = np.concatenate([np.sqrt(nodes[1]), np.ones(len(self.reactions))])
+        return sparse.csr_matrix(self.lift(level)[rows].multiply(scales[:, None]))
+
+
+class LevelRung:
+    """Sums of the first of the `chosen` levels, less those of the second if there is one.
+
+    If `controlled`, draws are mirrored, and the linear response is summed as well.
+    """
+
+    def __init__(
+        self, replica: Replica, chosen: Sequence[Level], controlled: bool, nodes: np.ndarray, design: Design, stream: int
+    ) -> None:
+        self._replica, self._levels, self._controlled = replica, chosen, controlled
+        self._design, self._stream = design, stream
+        self._sums = [_LevelSums(replica, level, nodes) for level in chosen]
+        self._known = _LevelSums(replica, chosen[0], nodes)
+
+    def add(self, spans: Sequence[Span]) -> np.ndarray:
+        totals = np.zeros(REPLICATES)
+        for span in spans:
+            points = self._design.draw(self._stream, span, self._controlled)
+            weighting, (columns, xi) = Weighting.of(points), self._replica.inputs(self._levels, self._design, points)
+            responses = self._replica.respond_to(self._levels, columns, xi)
+            for sums, response, signed in zip(self._sums, responses, (weighting, weighting.negated())):
+                sums.add(response, signed)
+            if self._controlled:
+                counted = weighting if len(self._design.tilt) else weighting.folded()
+                self._sums[0].add(self._slopes @ xi[: len(counted.weights)].T, counted, control=True)
+            totals += weighting.totals()
+        return totals
+
+    def at_nodes(self) -> np.ndarray:
+        return sum(sums.tally.at_nodes for sums in self._sums) + 0.0
+
+    def everywhere(self, subdomain: int) -> np.ndarray:
+        return self._local(subdomain, sum(sums.on_mesh() for sums in self._sums) + np.zeros(1))
+
+    def known_at_nodes(self) -> np.ndarray:
+        """The variance of the linear response."""
+        return self._linear_variance.tally.at_nodes[2].sum(axis=1)
+
+    def known_everywhere(self, subdomain: int) -> np.ndarray:
+        return self._local(subdomain, self._linear_variance.on_mesh())[2]
+
+    def _local(self, subdomain: int, sums: np.ndarray) -> np.ndarray:
+        rows = self._replica.body.rows[subdomain]
+        local = np.zeros((len(sums), len(rows)))
+        local[:, rows >= 0] = sums[:, rows[rows >= 0]]
+        return local
+
+    @cached_property
+    def _deviations(self) -> np.ndarray:
+        """The standard deviations of the inputs that the first level reads."""
+        return np.where(np.isin(self._levels[0].columns, self._design.led[self._design.uniform]), 3**-0.5, 1.0)
+
+    @cached_property
+    def _slopes(self) -> np.ndarray:
+        """The first level's secants (response, inputs), from one standard deviation on either side."""
+        level, count = self._levels[0], len(self._deviations)
+        slopes = np.empty((level.size + len(self._replica.reactions), count))
+        step = max(1, BATCH_NUMBERS // (2 * (count + level.size)))
+        for first in range(0, count, step):
+            units = np.eye(min(step, count - first), count, first) * self._deviations
+            [both] = self._replica.respond_to([level], level.columns, np.vstack([units, -units]))
+            slopes[:, first : first + step] = np.subtract(*np.hsplit(both, 2))
+        slopes /= 2 * self._deviations
+        return slopes
+
+    @cached_property
+    def _linear_variance(self) -> "_LevelSums":
+        step = max(1, BATCH_NUMBERS // self._replica.body.size)
+        for first in range(0, len(self._deviations), step):
+            variances = self._deviations[first : first + step] ** 2
+            self._known.add(self._slopes[:, first : first + step], Weighting(variances, Span(0, 1)), control=True)
+        return self._known
+
+
+class _LevelSums:
+    """One level's sums. A small level keeps products of its own coordinates, so that it never touches the mesh."""
+
+    def __init__(self, replica: Replica, level: Level, nodes: np.ndarray) -> None:
+        self._reader, self._lift = replica.reader(level, nodes), replica.lift(level)
+        self._finest = level.prolongation is None
+        self._products = not self._finest and self._lift.shape[1] ** 2 < PRODUCTS_PER_ENTRY * self._lift.nnz
+        self.tally = Tally(self._reader.shape[0], self._lift.shape[self._products], self._products)
+        self._on_mesh: np.ndarray | None = None
+
+    def add(self, response: np.ndarray, weighting: Weighting, control: bool = False) -> None:
+        coordinates = response if self._products or self._finest else self._lift @ response
+        self.tally.add(coordinates, self._reader @ response, weighting, control)
+        self._on_mesh = None
+
+    def on_mesh(self) -> np.ndarray:
+        """The three sums at every unknown. They are asked for one subdomain at a time."""
+        if not self._products:
+            return self.tally.packed()
+        if self._on_mesh is None:
+            step = max(1, BATCH_NUMBERS // self._lift.shape[1])
+            blocks = [self._lift[first : first + step] for first in range(0, self._lift.shape[0], step)]
+            squares = [
+                np.concatenate([block.multiply(block @ own).sum(axis=1).A1 for block in blocks])
+                for own in self.tally.squares
+            ]
+            self._on_mesh = np.array([self._lift @ self.tally.first, *squares])
+        return self._on_mesh
