@@ -58,14 +58,14 @@ def estimate(case: Case) -> Sizing:
 
 def size_up(found: Inventory) -> Sizing:
     solver = found.case.solver
-    inputs = sum(len(model.families) for model in found.models)
+    inputs = sum(map(_expanded_inputs, found.models))
     digits = max(1.5, -np.log10(solver.tolerance))
     rank = solver.rank or min(solver.max_rank, 10 + 0.75 * inputs * (digits - 1) ** 2)
 
     kept, passing, seen = [], [], set()
     for index, piece in enumerate(found.pieces):
         model, size = found.models[piece.region], piece.fixed.size
-        terms, own = len(model.stiffness_terms) + 1, len(model.families)
+        terms, own = len(model.stiffness_terms) + 1, _expanded_inputs(model)
         basis = digits * (4 + own + min(inputs, 30) / 3)
         if found.mesh is None:
             operator = assembly = 12.0 * terms * found.given[index].stiffness.mean.nnz
@@ -83,13 +83,18 @@ def size_up(found: Inventory) -> Sizing:
     interface = sum(int(piece.shared.sum()) * piece.components for piece in found.pieces)
     return Sizing(
         unknowns=found.unknowns,
-        inputs=inputs,
+        inputs=sum(len(model.families) for model in found.models),
         sizes=tuple(piece.fixed.size for piece in found.pieces),
         kept=tuple(kept),
         passing=tuple(passing),
         mesh=NUMBER * (12 * connectivity + 10 * found.unknowns),
         coordinator=NUMBER * (400 * interface + 6 * len(found.models) * rank**2),
     )
+
+
+def _expanded_inputs(model: RegionModel) -> int:
+    """The inputs that have modes, and so add to the bases and the rank."""
+    return len(model.families) - sum(item.inputs for item in model.fields.values() if item.whole)
 
 
 def _discretisation(piece: Piece, model: RegionModel) -> tuple[float, float]:
@@ -103,7 +108,9 @@ def _discretisation(piece: Piece, model: RegionModel) -> tuple[float, float]:
         weights = min(terms, 20) if dim == 2 and len(cells) * points > 30_000 else terms
         copies = 3 if points == 1 else 1  # linear simplices keep a sparse form too
         operator += (
-            NUMBER * len(cells) * (points * (copies * strains * size + len(model.families) + weights + 3) + size)
+            NUMBER * len(cells) * (points * (copies * strains * size + _expanded_inputs(model) + weights + 3) + size)
         )
         assembly += 32 * len(cells) * size**2
+        for unit in (item.unit for item in model.fields.values() if item.unit is not None):
+            operator += NUMBER * len(cells) * points * unit.factor.ordering.weights / unit.inputs
     return operator, assembly

@@ -50,9 +50,8 @@ def response_error(factor: SiteFactor, variance: float) -> float:
     variances = np.einsum("np,np->p", gradients, gradients)
     of_mean = variance * (variances[: len(probes)].mean() - 1)
     of_patches = variances[len(probes) : -1].sum() / sum(correlation(sites[p], sites[p]).sum() for p in patches) - 1
-    of_all = (
-        sweep(gradients[:, -1:].T)[rows].sum() / sum(correlation(sites[row, None], sites).sum() for row in rows) - 1
-    )
+    stated = sum(correlation(sites[row, None], sites).sum() for row in rows)
+    of_all = sweep(gradients[:, -1:].T)[rows].sum() / stated - 1
     return float(np.abs([of_mean, of_patches, of_all]).max() / 2)
 
 

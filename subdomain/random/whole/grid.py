@@ -1,7 +1,7 @@
 """The exact ordering of a separable field whose points nearly fill a rectilinear grid, as a box's do.
 
-Along each axis such a field is Markov, so a bisected interval's middle depends on its two ends alone. On the grid a site
-then depends on the 3 by 3 (by 3) sites made of those ends and itself.
+Along each axis such a field is Markov, so a bisected interval's middle depends on its two ends alone. On the grid a
+site then depends on the 3 by 3 (by 3) sites made of those ends and itself.
 """
 
 import itertools

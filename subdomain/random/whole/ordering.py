@@ -35,6 +35,12 @@ class Ordering:
     neighbours: np.ndarray  # the numbers of every block's neighbours, block after block
     levels: np.ndarray  # (levels, 2) the lattice's spacing, and the number of sites up to and with this level
 
+    @property
+    def weights(self) -> int:
+        """How many numbers the factor of this ordering holds."""
+        blocks, size, known = self.runs.T
+        return int(np.sum(blocks * size * (size + known)))
+
 
 def order_sites(points: np.ndarray, wanted: int) -> Ordering:
     """Order points (N, dim), whatever their present order, and give each block at least `wanted` neighbours."""
