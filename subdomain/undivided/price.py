@@ -1,8 +1,34 @@
-"""What solves of the undivided body will take, from sizes alone."""
+"""What solves of the undivided body will take, from sizes alone. The figures are fitted to squares and cubes."""
 
-BATCHED_UNKNOWNS = 20_000, 8_000  # in 2D and in 3D; a batch of larger systems takes too much memory
+from typing import NamedTuple
+
+from sepfeti.subdomain.solvers.banded import band_seconds
+from sepfeti.subdomain.solvers.choose import factor_entries
+
+BATCHED_UNKNOWNS = 20_000, 10_000  # in 2D and in 3D; a batch of larger systems takes too much memory
+NEIGHBOURS = {(2, 1): 4, (2, 2): 7, (3, 1): 9, (3, 2): 16}  # of a node in one triangle, by dimension and order
+ENTRY_SECONDS = 2e-8  # to draw the coefficient and assemble, for each entry of the matrix
+ENTRY_BYTES = 400  # at the peak of building the maps, the levels' included
+BATCH_BYTES, UNKNOWN_BYTES = 3e7, 10_000  # of a batch: the weights and bands, and the fronts for each unknown
 
 
-def factor_seconds(unknowns: float, entries: float, dim: int, components: int) -> float:
-    """The time of one sparse factorisation and solve, for a compact body with so many entries in one triangle."""
-    return 2e-3 + 2e-6 * unknowns * components ** (dim - 1) if unknowns else 0.0
+class SolvePrice(NamedTuple):
+    seconds: float  # of one sample on the finest level
+    bytes: int  # at the peak, beyond the subdomains' own problems and the solutions asked for
+
+
+def solve_price(unknowns: int, dim: int, components: int, order: int = 1) -> SolvePrice:
+    """For a compact body, to a factor of about three. Slender ones take less."""
+    dim, nodes = max(dim, 2), unknowns / components
+    entries = unknowns * components * NEIGHBOURS[dim, min(order, 2)]
+    seconds, memory = factor_seconds(unknowns, entries, dim, components), 20 * factor_entries(unknowns, dim, components)
+    if unknowns <= BATCHED_UNKNOWNS[dim > 2]:
+        seconds = min(seconds, band_seconds(unknowns, order * components * nodes ** (1 - 1 / dim)) / 2)
+        memory += UNKNOWN_BYTES * unknowns
+    return SolvePrice(seconds + ENTRY_SECONDS * entries, int(memory + ENTRY_BYTES * entries + BATCH_BYTES))
+
+
+def factor_seconds(unknowns: int, entries: int, dim: int, components: int) -> float:
+    """The time of one sparse factorisation and solve, with so many entries in one triangle of the matrix."""
+    fronts = 3.5e-10 * components * unknowns**2 if dim == 3 else 1.4e-9 * (components * unknowns) ** 1.5
+    return 3e-4 + 6e-7 * unknowns + 3e-8 * entries + fronts
