@@ -15,6 +15,7 @@ from sepfeti.subdomain.solvers.banded import band_seconds, narrowest
 DEGREE_SLACK = 1.5  # a round takes degrees up to this multiple of the lowest ones; more means fewer rounds, more fill
 LOW_SHARE = 0.2  # "the lowest ones" is this quantile, since a few corners always have far lower degrees
 NUMBER_SECONDS, FLOP_SECONDS = 5e-9, 4e-11  # for each number in a front, and each of its operations
+MOST_UPDATES = 100  # numbers for each unknown and sample; an order that keeps more gains little for its memory
 PADDING = 1500  # numbers a sample that padding may waste before a stack of its own, with its NumPy calls, is cheaper
 
 
@@ -33,6 +34,11 @@ class Order:
     stacks: list[Stack]
     band: np.ndarray
     width: int
+
+    @property
+    def updates(self) -> float:
+        """About the numbers that the fronts of one system pass on, all of which are kept."""
+        return sum(stack.coupled.size * len(stack.coupled) / 2 for stack in self.stacks)
 
     @property
     def seconds(self) -> float:
@@ -61,7 +67,8 @@ def fastest_order(pattern: sparse.csr_matrix, nodes: np.ndarray, coordinates: np
         orders.append(
             Order(orders[-1].stacks + [stack for later, _, _ in rounds for stack in later], np.zeros(0, int), 0)
         )
-    return min(orders, key=lambda order: order.seconds)
+    lean = [order for order in orders if order.updates <= MOST_UPDATES * len(nodes)]
+    return min(lean, key=lambda order: order.seconds)
 
 
 def _rounds(

@@ -9,7 +9,7 @@ BATCHED_UNKNOWNS = 20_000, 10_000  # in 2D and in 3D; a batch of larger systems 
 NEIGHBOURS = {(2, 1): 4, (2, 2): 7, (3, 1): 9, (3, 2): 16}  # of a node in one triangle, by dimension and order
 ENTRY_SECONDS = 2e-8  # to draw the coefficient and assemble, for each entry of the matrix
 ENTRY_BYTES = 400  # at the peak of building the maps, the levels' included
-BATCH_BYTES, UNKNOWN_BYTES = 3e7, 10_000  # of a batch: the weights and bands, and the fronts for each unknown
+BATCH_BYTES, UNKNOWN_BYTES = 3e7, 18_000  # of a batch: the weights and bands, and the fronts for each unknown
 
 
 class SolvePrice(NamedTuple):
@@ -18,7 +18,7 @@ class SolvePrice(NamedTuple):
 
 
 def solve_price(unknowns: int, dim: int, components: int, order: int = 1) -> SolvePrice:
-    """For a compact body, to a factor of about three. Slender ones take less."""
+    """For a compact body; slender ones take less. The time is good to a factor of two, and the memory errs high."""
     dim, nodes = max(dim, 2), unknowns / components
     entries = unknowns * components * NEIGHBOURS[dim, min(order, 2)]
     seconds, memory = factor_seconds(unknowns, entries, dim, components), 20 * factor_entries(unknowns, dim, components)

@@ -3,6 +3,7 @@
 from types import SimpleNamespace
 
 import numpy as np
+from support.given_matrices import load as load_given
 
 from sepfeti.problem.partition.partition import split
 from sepfeti.subdomain.fem.discretise import discretise
@@ -18,6 +19,12 @@ def mesh_parts(case):
     pieces = [partition.piece(number) for number in range(len(partition.regions))]
     problems = [discretise(case, piece, models[piece.region]) for piece in pieces]
     return SimpleNamespace(problems=problems, regions=[piece.region for piece in pieces], models=models)
+
+
+def given_parts(*tables):
+    """The same for regions that come as matrices."""
+    models, problems, _ = zip(*map(load_given, tables))
+    return SimpleNamespace(problems=problems, regions=range(len(tables)), models=models)
 
 
 def undivided(parts, backend="auto"):

@@ -1,12 +1,10 @@
 """The undivided body against dense solves."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from support.bodies import CELLS, DIFFUSION, ELASTICITY, box_table, unit_mesh, warp
-from support.given_matrices import chain, load
-from support.whole_bodies import dense_solve, draw, mesh_parts, undivided
+from support.given_matrices import chain
+from support.whole_bodies import dense_solve, draw, given_parts, mesh_parts, undivided
 
 from sepfeti.problem.case.casefile import make_case
 from sepfeti.problem.errors import InputError
@@ -80,18 +78,20 @@ def test_a_body_without_inputs_or_without_free_unknowns():
     check(mesh_parts(make_case(box_table(1, boundary=[{"where": "1", "value": "x"}], coefficient=AFFINE))))
 
 
-def given(*tables):
-    models, problems, _ = zip(*map(load, tables))
-    return SimpleNamespace(problems=problems, regions=range(len(tables)), models=models)
-
-
 def test_given_matrices(route):
     loaded = ROD | {"numbering": [3, 4, 5, 6], "load": [[1, 2, 3, 4], [0, 0, 0, 10]]}
-    check(given(ROD | {"fixed": [0]}, loaded))
+    check(given_parts(ROD | {"fixed": [0]}, loaded))
+
+
+@pytest.mark.parametrize(("backend", "module"), [("cholmod", "sksparse.cholmod"), ("petsc", "petsc4py")])
+def test_other_back_ends(monkeypatch, backend, module):
+    pytest.importorskip(module)
+    monkeypatch.setattr(systems, "BATCHED_UNKNOWNS", (0, 0))
+    check(mesh_parts(make_case(box_table(8, ELASTICITY, coefficient=ROUGH, source=[1, 0]))), backend=backend)
 
 
 @pytest.mark.parametrize("value", [-5.0, np.nan])
 def test_a_failed_solve_is_one_clear_error(route, value):
-    body = undivided(given(ROD | {"fixed": [0], "load": [1, 1, 1, 1]}))
+    body = undivided(given_parts(ROD | {"fixed": [0], "load": [1, 1, 1, 1]}))
     with pytest.raises(InputError, match="cannot be solved for one draw"):
         body.solve(np.array([[0.5], [value], [0.1]]))
