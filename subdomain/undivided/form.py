@@ -18,7 +18,7 @@ from sepfeti.subdomain.random.model import COEFFICIENT, RegionModel
 from sepfeti.subdomain.solvers.dissection import run_lengths
 from sepfeti.subdomain.undivided.draws import Draw, draw_terms, field_seconds
 
-LARGEST_MAP = 4_000_000  # entries; beyond it the weights are whole cells' matrices, which need far fewer
+LARGEST_MAP = 1_000_000  # entries; beyond it the weights are whole cells' matrices, which need far fewer
 STRAIN_SECONDS = 5e-10  # for each product in a cell's matrix
 
 

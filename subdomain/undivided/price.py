@@ -9,7 +9,8 @@ BATCHED_UNKNOWNS = 20_000, 10_000  # in 2D and in 3D; a batch of larger systems 
 NEIGHBOURS = {(2, 1): 4, (2, 2): 7, (3, 1): 9, (3, 2): 16}  # of a node in one triangle, by dimension and order
 ENTRY_SECONDS = 2e-8  # to draw the coefficient and assemble, for each entry of the matrix
 ENTRY_BYTES = 400  # at the peak of building the maps, the levels' included
-BATCH_BYTES, UNKNOWN_BYTES = 3e7, 18_000  # of a batch: the weights and bands, and the fronts for each unknown
+BASE_BYTES = 1e8  # for a batch of weights and bands, or to build the largest map that has a weight for each point
+UNKNOWN_BYTES = 20_000  # in the fronts of a batch
 
 
 class SolvePrice(NamedTuple):
@@ -25,7 +26,7 @@ def solve_price(unknowns: int, dim: int, components: int, order: int = 1) -> Sol
     if unknowns <= BATCHED_UNKNOWNS[dim > 2]:
         seconds = min(seconds, band_seconds(unknowns, order * components * nodes ** (1 - 1 / dim)) / 2)
         memory += UNKNOWN_BYTES * unknowns
-    return SolvePrice(seconds + ENTRY_SECONDS * entries, int(memory + ENTRY_BYTES * entries + BATCH_BYTES))
+    return SolvePrice(seconds + ENTRY_SECONDS * entries, int(memory + ENTRY_BYTES * entries + BASE_BYTES))
 
 
 def factor_seconds(unknowns: int, entries: int, dim: int, components: int) -> float:

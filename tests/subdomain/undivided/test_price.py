@@ -21,4 +21,4 @@ def test_the_price_is_near_the_cost_and_covers_the_memory_of_many_samples(dim, c
     tracemalloc.stop()
     price = solve_price(body.size, dim, dim if physics is ELASTICITY else 1, order)
     assert 1 / 3 < price.seconds / body.level.cost < 3
-    assert peak < price.bytes < peak + 1e8
+    assert peak < price.bytes < peak + 2e8
