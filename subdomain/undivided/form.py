@@ -19,7 +19,7 @@ from sepfeti.subdomain.solvers.dissection import run_lengths
 from sepfeti.subdomain.undivided.draws import Draw, draw_terms, field_seconds
 
 LARGEST_MAP = 1_000_000  # entries; beyond it the weights are whole cells' matrices, which need far fewer
-STRAIN_SECONDS = 5e-10  # for each product in a cell's matrix
+STRAIN_SECONDS, TRIANGLE_SECONDS = 5e-11, 6e-9  # for each product in a cell's matrix, and each entry kept of it
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,7 +158,9 @@ class Form:
 
         field, points = self.models[region].fields[COEFFICIENT], sum(len(own.coefficient.offset) for own in clusters)
         seconds = field_seconds(field, points, field.inputs)
-        seconds += by_cells * STRAIN_SECONDS * sum(own.strain.size * own.strain.shape[3] for own in clusters)
+        if by_cells:
+            products = sum(own.strain.size * own.strain.shape[3] for own in clusters)
+            seconds += STRAIN_SECONDS * products + TRIANGLE_SECONDS * count
         inputs = self.first_inputs[region] + np.arange(field.inputs)
         draw = Draw(inputs, count, cell_matrices if by_cells else stiffness.coefficients, seconds)
         self.coefficients.append(self._share(subdomain, draw, np.vstack(repeats) if by_cells else None))
