@@ -7,14 +7,17 @@ import pytest
 from support.commands import REPOSITORY
 
 EVERYTHING = ("problem", "interface", "subdomain", "coordinator", "solution", "launch", "api")
-# A stored result is evaluated with the chaos basis, the fields and the elements; it never solves.
-CHAOS_AND_ELEMENTS = [f"subdomain.{name}" for name in ("random", "fem.elements", "fem.probes")]
+# A stored result may solve for its realisations, but in one process: it knows no workers and no teams.
+SOLVES_ALONE = (
+    *(f"subdomain.{name}" for name in ("random", "fem", "given", "local", "undivided", "reduced.condensation")),
+    *(f"interface.{name}" for name in ("messages", "condensed")),
+)
 MAY_IMPORT = {
     "problem": (),
     "interface": (),
     "subdomain": ("problem", "interface"),
     "coordinator": ("interface", "problem.case.settings"),
-    "solution": ("problem", *CHAOS_AND_ELEMENTS),
+    "solution": ("problem", *SOLVES_ALONE),
     "launch": EVERYTHING,
     "api": EVERYTHING,
 }

@@ -13,19 +13,21 @@ from typing import Any
 import h5py
 import numpy as np
 
+from sepfeti.interface.messages import Blocks
 from sepfeti.problem.case.case import Case
 from sepfeti.problem.case.casefile import make_case
 from sepfeti.problem.case.matrices import storable
 from sepfeti.problem.errors import InputError
 from sepfeti.problem.mesh.piece import Piece
-from sepfeti.solution.data.records import RegionRecord, RunRecord, SubdomainRecord
+from sepfeti.solution.data.records import RegionRecord, RunRecord, SampledRecord, SubdomainRecord
 from sepfeti.solution.files.hdf5 import ChecksumError, Tree, creating, read_record
 from sepfeti.solution.files.replacement import replacing
 from sepfeti.subdomain.random.model import RegionModel
 
 FORMAT_NAME = "sepfeti"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _RUN_KEYS = ("status", "converged", "message", "error_estimate", "energy", "history", "profile", "fingerprint", "notes")
+_SAMPLING_KEYS = ("method", "rungs", "measured")  # Format 1 lacks these, and the record's defaults describe it.
 _PIECE_ARRAYS = ("nodes", "node_ids", "points", "shared", "fixed", "values")
 _SUBDOMAIN_ARRAYS = ("basis", "coordinates", "boundary", "forces")
 
@@ -134,7 +136,7 @@ def _storable_table(case: Case) -> dict[str, Any]:
 
 def _run_tree(run: RunRecord) -> Tree:
     case = {"name": run.case.name, "folder": os.path.abspath(run.case.folder), "table": _storable_table(run.case)}
-    summary = {key: getattr(run, key) for key in _RUN_KEYS}
+    summary = {key: getattr(run, key) for key in _RUN_KEYS + _SAMPLING_KEYS}
     return {
         "case": json.dumps(case, default=_plain).encode(),
         "summary": json.dumps(summary, default=_plain).encode(),
@@ -146,7 +148,8 @@ def _read_run(file: h5py.File) -> tuple[RunRecord, list[RegionRecord]]:
     tree = read_record(file, "run")
     stored, summary = json.loads(tree["case"].item()), json.loads(tree["summary"].item())
     case = make_case(stored["table"], Path(stored["folder"]), stored["name"])
-    run = RunRecord(case=case, restart=tree["restart"], **{key: summary[key] for key in _RUN_KEYS})
+    keys = _RUN_KEYS + (_SAMPLING_KEYS if file.attrs["format_version"] > 1 else ())
+    run = RunRecord(case=case, restart=tree["restart"], **{key: summary[key] for key in keys})
     regions = []
     for number in range(file.attrs["regions"]):
         tree = read_record(file, f"regions/{number}")
@@ -165,7 +168,20 @@ def _subdomain_tree(record: SubdomainRecord) -> Tree:
         "cells": piece.cells,
         "facets": {str(boundary): blocks for boundary, blocks in piece.facets.items()},
         "restart": record.restart,
+        **({} if record.sampled is None else {"sampled": _sampled_tree(record.sampled)}),
     }
+
+
+def _sampled_tree(record: SampledRecord) -> Tree:
+    tree: Tree = {"mean": record.mean, "variance": record.variance}
+    if record.blocks is not None:
+        tree |= {"stiffness": record.blocks.stiffness, "load": record.blocks.load, "modes": record.modes}
+    return tree
+
+
+def _read_sampled(tree: Tree) -> SampledRecord:
+    blocks = Blocks(tree["stiffness"], tree["load"]) if "stiffness" in tree else None
+    return SampledRecord(tree["mean"], tree["variance"], blocks, tree.get("modes"))
 
 
 def _read_subdomain(file: h5py.File, number: int, mapping: mmap | None = None) -> SubdomainRecord:
@@ -178,4 +194,6 @@ def _read_subdomain(file: h5py.File, number: int, mapping: mmap | None = None) -
         facets={int(boundary): blocks for boundary, blocks in tree["facets"].items()},
         **{key: tree[key] for key in _PIECE_ARRAYS},
     )
-    return SubdomainRecord(piece=piece, restart=tree["restart"], **{key: tree[key] for key in _SUBDOMAIN_ARRAYS})
+    sampled = _read_sampled(tree["sampled"]) if "sampled" in tree else None
+    arrays = {key: tree[key] for key in _SUBDOMAIN_ARRAYS}
+    return SubdomainRecord(piece=piece, restart=tree["restart"], sampled=sampled, **arrays)

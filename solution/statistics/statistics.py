@@ -32,6 +32,7 @@ class Statistics:
         self.subdomains = tuple(subdomains)
         self.case = run.case
         self.status = run.status
+        self.method = run.method
         self.converged = run.converged
         self.message = run.message
         self.error_estimate = run.error_estimate
@@ -97,7 +98,10 @@ class Statistics:
         >>> print(f"{solution.mean().max():.2f}")
         2.31
         """
-        field = self._body.join(part.basis @ (part.coordinates @ self._moments.mean) for part in self.subdomains)
+        field = self._body.join(
+            part.sampled.mean if part.sampled else part.basis @ (part.coordinates @ self._moments.mean)
+            for part in self.subdomains
+        )
         return np.where(self._body.fixed, self._body.values, field)
 
     def std(self) -> np.ndarray:
@@ -106,6 +110,9 @@ class Statistics:
         >>> print(f"{solution.std().max():.2f}")
         0.68
         """
+        if self.method == "sampled":
+            variance = self._body.join(part.sampled.variance for part in self.subdomains if part.sampled)
+            return np.sqrt(np.where(self._body.fixed, 0.0, np.maximum(variance, 0.0)))
         return np.sqrt(self._variance(self._moments.covariance))
 
     def _variance(self, covariance: np.ndarray) -> np.ndarray:

@@ -105,8 +105,8 @@ def test_files_that_are_not_results_are_named_as_such(tmp_path):
 
 def test_a_newer_version_is_refused(saved):
     with h5py.File(saved, "r+") as file:
-        file.attrs["format_version"] = 2
-    with pytest.raises(sepfeti.InputError, match=r"format version 2.*upgrade"):
+        file.attrs["format_version"] = 3
+    with pytest.raises(sepfeti.InputError, match=r"format version 3.*upgrade"):
         sepfeti.load(saved)
 
 
