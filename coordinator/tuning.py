@@ -10,7 +10,8 @@ MAX_PCPG_ITERATIONS = 2000  # tens usually do; a solve that gets here is reporte
 
 NO_VARIANCE = 1e-9  # a standard deviation below this fraction of the mean is rounding
 LEAST_MEAN = 0.1  # a mean is measured against at least this fraction of the standard deviation
-SAMPLED_NODES, FEWEST_SAMPLED_NODES = 600, 24  # in the body and in one subdomain: norms to a few per cent
+SAMPLED_NODES, MOST_SAMPLED_NODES = 600, 2400  # in the body, which gives norms to a few per cent; with many subdomains
+FEWEST_SAMPLED_NODES = 6, 24  # in one subdomain, among many and among few
 MAX_SOLVE_STEPS = 300  # of conjugate gradients; a wide spread needs dozens
 FAST_SHRINK, CALM_STEPS = 0.3, 3  # steps that shrink more slowly may hide a long way, so several must be small
 DESCENT_ROUNDING = 1e-28  # of the first residual's energy: what is left below it is rounding
@@ -101,6 +102,8 @@ SWEEP_SECONDS, CUBIC_RANK = 4e-7, 300  # for each stiffness block and pair of te
 FITTED_SPREAD, SPREAD_POWER = 0.5, 1.5  # the first rank is fitted to such spreads, and wider ones need this much more
 TIGHTER_POWER = 0.45  # the rank grows as this power of the accuracy
 CHEAP_SECONDS = 3.0  # a separated run of less is not worth a pilot of the sampled method
+SECOND_PILOT = 8  # the separated method's outlook must worsen so many times before sampling is tried again
+LEAST_REDUCED_SECONDS = 1e-5  # for each subdomain; the bases cannot beat an undivided solve that takes less
 TAME_SPREAD, WILD_SPREAD = 0.8, 1.3  # beyond the first the rank is hard to foresee, and beyond the second it runs away
 COMPRESSED_SPREAD = 1.25  # beyond it, a lognormal field's sum of exponentials is no model of its tails
 UNDIVIDED_BYTES = 2e9  # that each process may spend on its own copy of the body
@@ -117,6 +120,7 @@ MAX_GAIN = 3.0  # of the linear response as a control; it is near 1 where the co
 
 FEWEST_DRAWS, FEWEST_TILTED = 128, 1024  # on the first rung; fewer cannot show their own scatter, or that of the tails
 FIRST_SECONDS, MOST_FIRST_DRAWS = 0.2, 4096  # of the first estimate
+LONGEST_PILOT = 60.0  # seconds without a chance to stop
 STEP_SECONDS = 2.0  # between chances to stop or to write a checkpoint
 SAMPLE_UNDERSHOOT = 0.96  # of the tolerance; the estimate is itself noisy, and another round costs little
 SAMPLE_GROWTH, EVEN_GROWTH = 4, 2  # the most in one round, so that a fluke or the gain of even points shows in time
@@ -143,6 +147,8 @@ LED_INPUTS = 16  # of a whole field: the coarsest, which may be tilted and even
 REDUCED_ACCURACY = 0.5  # of its solves, as a fraction of the tolerance; the mesh corrects what is left
 REDUCED_NUMBERS, REDUCED_BATCH = 8e6, 512  # coordinates in one batch, and its columns, which should stay in the cache
 ARRAYS_IN_DESCENT = 4  # a direct solve holds as much as so many of its matrices' worth of vectors
+LAST_SAMPLED_AIM = 1e-6  # sampling cannot reach further, so the bases need not
+WORTHWHILE_CONTROL = 0.7  # of the solves; mirroring may cost what a weaker control gains
 PROVING_PATIENCE = 3  # stalled rounds in a row; the mesh rung then takes more samples instead
 CONTROL_SQUARE, CONTROL_SLOPE, BEST_CONTROL = 4.0, 0.05, 1e-6  # in the nonlinearity; fitted to tiles of several spreads
 
@@ -167,7 +173,9 @@ EXACT_FETI = 10  # with a draw's own factors, PCPG goes this much further, and t
 MAX_MESH_STEPS, SLOWEST_SHRINK = 25, 0.9  # more steps cost more than a factorisation
 MESH_POOL = 16  # solves in the bases for each one on the mesh, where the tails must be found
 MESH_NUMBERS, FACTOR_NUMBERS = 3e6, 2e5  # unknowns times draws in a batch: with the mean's factors, and with their own
-MESH_SECONDS, FACTOR_PRICE, FACTOR_CALL = 1.5e-6, 4.0, 2e-3  # an unknown; undivided solves and seconds a subdomain
+SURVEY_ACCURACY = 1e-3  # of the solves that give the centre, as a fraction of the mean
+MESH_SECONDS, MESH_CALL = 1.5e-6, 1e-4  # of a solve from the bases' solution, for each unknown and each subdomain
+FACTOR_PRICE, FACTOR_CALL = 4.0, 2e-3  # of one with its own factors: undivided solves, and seconds for each subdomain
 
 # The levels of the undivided body
 

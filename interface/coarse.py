@@ -11,13 +11,18 @@ from sepfeti.interface.messages import Border
 DENSE_LIMIT = 2000  # up to here a dense inverse is the faster way to serve hundreds of right-hand sides
 
 
-def inverse(matrix: sparse.sparray) -> Callable[[np.ndarray], np.ndarray]:
-    """A solver for a sparse, positive definite coarse matrix and many right-hand sides."""
+Inverter = Callable[[sparse.sparray], Callable[[np.ndarray], np.ndarray]]
+
+
+def inverse(matrix: sparse.sparray, large: Inverter | None = None) -> Callable[[np.ndarray], np.ndarray]:
+    """A solver for a sparse, positive definite coarse matrix and many right-hand sides. `large` may serve large ones."""
     if not matrix.shape[0]:
         return np.copy
     if matrix.shape[0] <= DENSE_LIMIT:
         lower, _ = linalg.lapack.dpotri(linalg.cholesky(matrix.toarray(), lower=True), lower=True)
         return (lower + np.tril(lower, -1).T).__matmul__
+    if large is not None:
+        return large(matrix)
     from scipy.sparse.linalg import splu
 
     options = {"SymmetricMode": True}

@@ -44,6 +44,7 @@ class PartOutline(NamedTuple):
     terms: int  # 1 + J
     stiffness: np.ndarray  # (k, k) the mean stiffness between its interface modes
     forces: np.ndarray  # (k, d) on those modes, in the linear response to each of the region's inputs
+    energy: float  # of the centre, with the mean stiffness and load
 
 
 class LevelOutline(NamedTuple):

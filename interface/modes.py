@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from sepfeti.interface.coarse import inverse, solve_seconds
+from sepfeti.interface.coarse import Inverter, inverse, solve_seconds
 from sepfeti.interface.gluing import Gluing
 
 ROUNDING = 1e-12
@@ -14,7 +14,8 @@ ROUNDING = 1e-12
 class ModeSpace:
     """The modes that each subdomain sees, by their `numbers`, and the mean stiffness between them."""
 
-    def __init__(self, numbers: list[np.ndarray]) -> None:
+    def __init__(self, numbers: list[np.ndarray], large: Inverter | None = None) -> None:
+        self._large = large
         self.numbers, seen = numbers, np.concatenate(numbers)
         entries = (np.ones(len(seen)), (seen, np.arange(len(seen))))
         self._assembly = sparse.csr_array(entries, (1 + seen.max(initial=-1), len(seen)))
@@ -30,7 +31,7 @@ class ModeSpace:
     def factorise(self, stiffnesses: Sequence[np.ndarray]) -> None:
         """Assemble and factorise the mean stiffness between the modes, from each subdomain's share."""
         shares = sparse.block_diag([sparse.coo_array(share) for share in stiffnesses], format="csr")
-        self._solve = inverse(self._assembly @ shares @ self._assembly.T)
+        self._solve = inverse(self._assembly @ shares @ self._assembly.T, self._large)
 
     def assemble(self, forces: Sequence[np.ndarray]) -> np.ndarray:
         """Sum the subdomains' forces on their modes."""
@@ -52,7 +53,7 @@ class InterfaceModes(ModeSpace):
     subdomain sees does not grow with the size of the body. Modes are numbered in the order in which they were added.
     """
 
-    def __init__(self, gluing: Gluing) -> None:
+    def __init__(self, gluing: Gluing, large: Inverter | None = None) -> None:
         self._gluing = gluing
         subdomains = len(gluing.offsets) - 1
         signature = np.zeros(gluing.size, dtype=np.int64)
@@ -63,7 +64,7 @@ class InterfaceModes(ModeSpace):
         self.patches = np.split(np.argsort(patch, kind="stable"), np.cumsum(sizes)[:-1]) if gluing.size else []
         self._bases = [np.zeros((len(rows), 0)) for rows in self.patches]
         self.matrix = sparse.csc_array((gluing.size, 0))  # assembled interface by modes
-        super().__init__([np.zeros(0, dtype=np.int64)] * subdomains)
+        super().__init__([np.zeros(0, dtype=np.int64)] * subdomains, large)
 
     def directions(self, traces: np.ndarray, threshold: float) -> sparse.csc_array:
         """The new directions in the assembled `traces` whose root mean square on their patch exceeds `threshold`."""
@@ -88,7 +89,7 @@ class InterfaceModes(ModeSpace):
         by_row = sparse.csr_array(self.matrix)
         self._bases = _dense_blocks(by_row, self.patches)[1]
         numbers, blocks = _dense_blocks(by_row, self._gluing.split(self._gluing.position))
-        super().__init__(numbers)
+        super().__init__(numbers, self._large)
         return [block[:, own >= first] for own, block in zip(numbers, blocks)]
 
 

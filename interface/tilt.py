@@ -24,6 +24,9 @@ class Tilt:
     def __len__(self) -> int:
         return len(self.columns)
 
+    def none(self) -> "Tilt":
+        return Tilt(self.columns[:0], self.reach[:0], self.shares[:0])
+
     def apply(self, scores: np.ndarray) -> np.ndarray:
         """Move standard normal `scores` (n, inputs) to this density, in place. Returns their weights (n,).
 

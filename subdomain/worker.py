@@ -122,9 +122,13 @@ class Worker:
     def use_node_sample(self, nodes: np.ndarray) -> None:
         self._basis.nodes.rows, self._basis.nodes.weights = nodes[0].astype(int), nodes[1]
 
-    def projection(self) -> tuple[np.ndarray, Blocks, int]:
-        """The basis, the blocks projected on it, and its number of interface modes."""
-        return self._basis.vectors, self._basis.blocks, self._basis.modes.stop - 1
+    def projection(self, centre: Centre) -> tuple[SpatialFactors, Blocks]:
+        """For a file: the basis with the `centre` as its one term, and the blocks projected on it."""
+        basis = self._basis
+        return SpatialFactors(basis.vectors, basis.embed(*centre), basis.modes.stop - 1), basis.blocks
+
+    def restored_centre(self, stored: SpatialFactors) -> Centre:
+        return Centre(stored.coordinates, stored.modes)
 
     def first_spatial(self) -> Spatial:
         """One spatial factor: the lift."""

@@ -33,12 +33,17 @@ class Bases:
         self.workers, self.feti, self.modes, self.sampler, self._unknowns = workers, feti, modes, sampler, unknowns
         self._substructures = workers.keep(WorkerRole.substructure)
         self.error, self.rounds = np.inf, 0
+        self.tail_error = 0.0  # where they have been proved in the tails
         self.scales: Scales | None = None
         self.sizes = [1] * len(workers)
         self.version = 0  # counts the changes, so that solves in an older basis are not reused
         self.safety_factor = 1.0
         self.round_size = 2 * int(np.clip(tuning.ROUND_WORK / unknowns, tuning.FEWEST_PAIRS, tuning.MOST_PAIRS))
         self._exhausted = False
+
+    @property
+    def worst_error(self) -> float:
+        return max(self.error, self.tail_error)
 
     def start(self, borders: Sequence[Border], pcpg_tolerance: float) -> None:
         """Span the solution of the mean problem, and the rigid motions of every patch of a floating subdomain."""
@@ -76,7 +81,7 @@ class Bases:
     def row(self) -> dict[str, float]:
         """The state of the bases, for the progress lines and the history."""
         iterations = self.feti.iterations[-1] if self.feti.iterations else 0
-        return {"basis_size": max(self.sizes), "basis_error": float(self.error), "pcpg_iterations": iterations}
+        return {"basis_size": max(self.sizes), "basis_error": float(self.worst_error), "pcpg_iterations": iterations}
 
     def update(self, states: Sequence[BasisState]) -> None:
         """Take note of a change in the subdomains' bases."""

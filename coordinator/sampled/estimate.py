@@ -26,7 +26,7 @@ class Mixing:
     weight: float  # the average weight on the first rung, whose expectation is 1
     gain: float  # of the linear response as a control
 
-    def statistics(self, averages: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def statistics(self, averages: np.ndarray, known: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
         """The mean's shift from the centre, and the variance, from the sum (3, n) of the rungs' averages."""
         shift = averages[0] / self.weight
         return shift, np.maximum(averages[1] - self.weight * shift**2 - self.gain * (averages[2] - known), 0)

@@ -12,7 +12,7 @@ import numpy as np
 from sepfeti.coordinator import tuning
 from sepfeti.coordinator.outcome import Event, Verdict
 from sepfeti.coordinator.sampled.estimate import Assessment, Frame, assess
-from sepfeti.interface.points import REPLICATES, Span
+from sepfeti.interface.points import REPLICATES, Design, Span
 from sepfeti.interface.roles import RungRole
 from sepfeti.problem.case.settings import Settings
 
@@ -68,8 +68,9 @@ def allocate(squares: np.ndarray, counts: np.ndarray, costs: np.ndarray, allowed
 class Ladder:
     """`rungs` from the cheapest model on. With `even` points the error falls faster than the root of their number."""
 
-    def __init__(self, rungs: Sequence[Rung], frame: Frame, even: bool, tilted: bool, processes: int) -> None:
-        self.rungs, self.frame, self._even, self._processes = rungs, frame, even, processes
+    def __init__(self, rungs: Sequence[Rung], frame: Frame, design: Design, processes: int) -> None:
+        self.rungs, self.frame, self._even, self._processes = rungs, frame, bool(len(design.even)), processes
+        tilted, self.hopeless = len(design.tilt), False
         self.assessment: Assessment | None = None
         self.wanted = np.zeros(len(rungs))  # the counts that should meet the tolerance
         for rung in rungs:
@@ -86,16 +87,30 @@ class Ladder:
         pairs = zip(self.rungs, self.wanted)
         return sum(max(0, rung.target - rung.count, wanted - rung.count) * rung.cost for rung, wanted in pairs)
 
+    def alone(self, cost: float) -> float:
+        """The seconds of the first rung's samples, if each solve had this `cost`."""
+        first = self.rungs[0]
+        return max(self.wanted[0], first.count) * first.solves * cost
+
+    def begin(self, settings: Settings) -> None:
+        """Take the first samples, for an `outlook`; unless they are so dear that a run should be able to stop."""
+        if self.outlook <= tuning.LONGEST_PILOT:
+            for rung in self.rungs:
+                rung.extend(tuning.LONGEST_PILOT)
+            if (assessment := self.assess(settings.tolerance)) is not None:
+                self._foresee(settings, assessment)
+
     def climb(self, settings: Settings) -> Generator[Event, None, Verdict]:
         """Sample until the tolerance is met, or cannot be. After each event a checkpoint can be written."""
         while True:
             for rung in self.rungs:
                 while rung.count < rung.target:
                     rung.extend(tuning.STEP_SECONDS * self._processes)
-                    if rung.count < rung.target:
+                    if any(rung.count < rung.target for rung in self.rungs):
                         yield "sampling", self._row()
             assessment = self.assess(settings.tolerance)
             assert assessment is not None
+            self._foresee(settings, assessment)
             verdict = self._judge(settings, assessment)
             yield "samples", self._row() | {"last": verdict is not None}
             if verdict is not None:
@@ -108,36 +123,40 @@ class Ladder:
             self.assessment = assess(averages, first.totals / first.by_replicate, self.frame, tolerance)
         return self.assessment
 
+    def _foresee(self, settings: Settings, assessment: Assessment) -> None:
+        counts, costs, solves = np.array([[rung.count, rung.cost, rung.solves] for rung in self.rungs]).T
+        self.wanted, self.hopeless = counts, not math.isfinite(assessment.error)
+        if settings.tolerance < assessment.error < math.inf:
+            allowed = (tuning.SAMPLE_UNDERSHOOT * settings.tolerance) ** 2
+            factors = np.max([allocate(own, counts, costs, allowed) for own in assessment.squares], axis=0) / counts
+            self.wanted = counts * factors ** (tuning.EVEN_POWER if self._even else 1)
+            # Even points may do as well as the reciprocal of their number, and a pilot's scatter may be a fluke.
+            at_best = counts * factors ** (0.5 if self._even else 1) @ solves
+            self.hopeless = at_best > tuning.HOPELESS_SAMPLES * settings.max_samples
+
     def _judge(self, settings: Settings, assessment: Assessment) -> Verdict | None:
         """The verdict, or None after setting the next targets."""
         error, tolerance = assessment.error, settings.tolerance
-        if error <= tolerance:
-            self.wanted[:] = 0
-            return Verdict("converged", True, f"the estimated error {error:.2e} is within the tolerance {tolerance:g}")
-        figures = f"the estimated error {error:.2e} is above the tolerance {tolerance:g}"
+        met = error <= tolerance
+        figures = f"the estimated error {error:.2e} is {'within' if met else 'above'} the tolerance {tolerance:g}"
+        if met:
+            return Verdict("converged", True, figures)
         if not math.isfinite(error):
             return Verdict("not converged", False, f"{figures}: the solutions overflow the arithmetic")
 
-        counts, costs, solves = np.array([[rung.count, rung.cost, rung.solves] for rung in self.rungs]).T
-        allowed = (tuning.SAMPLE_UNDERSHOOT * tolerance) ** 2
-        factors = np.max([allocate(own, counts, costs, allowed) for own in assessment.squares], axis=0) / counts
-        self.wanted = counts * factors ** (tuning.EVEN_POWER if self._even else 1)
-        # Even points may do as well as the reciprocal of their number; a pilot's scatter may be a fluke.
-        at_best = counts * factors ** (0.5 if self._even else 1) @ solves
-        room = settings.max_samples - self.samples
-        if room < REPLICATES * solves.sum() or at_best > tuning.HOPELESS_SAMPLES * settings.max_samples:
-            worst = self.rungs[int(np.argmax(assessment.squares.max(axis=0)))].name
-            cause = f"about {self.wanted @ solves:.0e} samples would be needed, and max_samples = {settings.max_samples}"
-            return Verdict("not converged", False, f"{figures}: {cause}; most of the error is from the {worst}")
-
+        counts, solves = np.array([[rung.count, rung.solves] for rung in self.rungs]).T
         most = tuning.EVEN_GROWTH if self._even else tuning.SAMPLE_GROWTH
-        more = np.minimum(self.wanted, most * counts) - counts
-        more *= min(1, (room - REPLICATES * solves.sum() + 1) / (more @ solves))
+        # Whole multiples of a power of two keep the points even, and make every step worth its estimate.
+        units = np.array([power_of_two(count / tuning.FINEST_STEP, REPLICATES, count) for count in counts])
+        more = units * np.ceil((np.minimum(self.wanted, most * counts) - counts) / units)
+        more *= min(1, max(settings.max_samples - self.samples, 0) / (more @ solves))
+        if self.hopeless or more.max() < REPLICATES:
+            worst = self.rungs[int(np.argmax(assessment.squares.max(axis=0)))].name
+            need = f"about {self.wanted @ solves:.0e} samples would be needed"
+            cause = f"{need}, and max_samples = {settings.max_samples}; the largest error is on the rung of the {worst}"
+            return Verdict("not converged", False, f"{figures}: {cause}")
         for rung, own in zip(self.rungs, more):
-            # Whole multiples of a power of two keep the points even, and make every step worth its estimate.
-            unit = power_of_two(rung.count / tuning.FINEST_STEP, REPLICATES, rung.count)
-            if own > 0:
-                rung.target = rung.count + min(unit * math.ceil(own / unit), max(room // len(more) // rung.solves // REPLICATES, 1) * REPLICATES)
+            rung.target = rung.count + int(own) // REPLICATES * REPLICATES
         return None
 
     def _row(self) -> dict[str, float]:

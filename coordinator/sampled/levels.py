@@ -30,7 +30,7 @@ def control_factor(nonlinearity: float) -> float:
 
 
 def fit_tails(
-    replica: Remote[ReplicaRole], outlines: Sequence[LevelOutline], nodes: np.ndarray, judged: int, design: Design
+    replica: Remote[ReplicaRole], outlines: Sequence[LevelOutline], nodes: np.ndarray, design: Design
 ) -> Design:
     """Fit the design on the finest level that is cheap."""
     cheap = [n for n, level in enumerate(outlines) if level.cost * tuning.SMALLEST_POOL <= tuning.POOL_SECONDS]
@@ -38,7 +38,7 @@ def fit_tails(
     size = power_of_two(tuning.POOL_SECONDS / outlines[number].cost, tuning.SMALLEST_POOL, tuning.LARGEST_POOL)
     for fit in range(tuning.FITS if len(design.tilt) else 0):
         points = design.pilot(PROVING, fit, size)
-        values = replica.ask(ReplicaRole.pilot, [number], nodes, design, points)[0][0, :judged]
+        values = replica.ask(ReplicaRole.pilot, [number], nodes, design, points)[0][0, : nodes.shape[1]]
         values = values - (values @ points.weights / points.weights.sum())[:, None]
         design = fitted(design, points, np.sum(values**2, axis=0))
     return design

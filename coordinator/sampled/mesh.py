@@ -2,13 +2,16 @@
 
 from collections.abc import Sequence
 
+from dataclasses import replace
+
 import numpy as np
 
 from sepfeti.coordinator import tuning
 from sepfeti.coordinator.feti import Feti
 from sepfeti.coordinator.pcpg import ratio
+from sepfeti.coordinator.reduced.sampling import LEVEL_PILOT, PROVING
 from sepfeti.coordinator.sampled.reduced import ReducedModel, Solved
-from sepfeti.coordinator.sampled.tails import choose
+from sepfeti.coordinator.sampled.tails import choose, fitted
 from sepfeti.interface.points import REPLICATES, Design, Points, Span, Weighting
 from sepfeti.interface.remote import Remote, each
 from sepfeti.interface.roles import MeshSolutionsRole, MeshSumsRole, RefinementRole, SumsRole, WorkerRole
@@ -64,6 +67,22 @@ class MeshModel:
             if np.all(moved * shrink / (1 - shrink) <= accuracy**2 * gone):
                 return True
         return False
+
+    def survey(self, design: Design, lift: Remote[np.ndarray], batch: int) -> tuple[Design, Remote[np.ndarray]]:
+        """Solve a first batch from the `lift`, for a node sample and a centre. Then fit the design to the tails."""
+        points = replace(design, tilt=design.tilt.none()).pilot(LEVEL_PILOT, 0, batch)
+        solutions = self.solve(points.xi, points.seed, points.weights, lift, tuning.SURVEY_ACCURACY)
+        solutions.tell(MeshSolutionsRole.follow_variance, points.weights / batch)
+        centre = solutions.keep(MeshSolutionsRole.mean, points.weights / batch)
+        del solutions
+        for fit in range(tuning.FITS - 1 if len(design.tilt) else 0):
+            points, scatter = design.pilot(PROVING, fit, tuning.SMALLEST_POOL), []
+            for first in range(0, len(points.xi), batch):
+                xi, weights = points.xi[first : first + batch], points.weights[first : first + batch]
+                solutions = self.solve(xi, [*points.seed, first], weights, centre, tuning.MESH_ACCURACY)
+                scatter.append(sum(np.sum(own[1] ** 2, axis=0) for own in solutions.ask(MeshSolutionsRole.at_nodes)))
+            design = fitted(design, points, np.concatenate(scatter))
+        return design, centre
 
     def after(
         self, model: ReducedModel, pool: Points, solved: Solved, count: int, accuracy: float

@@ -23,7 +23,7 @@ class Proving:
     """Each round also fits the `design` to the tails, and finds the `centre` and the cheapest solver's `steps`."""
 
     def __init__(self, bases: Bases, mesh: MeshModel, columns: Sequence[slice], design: Design) -> None:
-        self._bases, self._mesh, self._columns, self.design = bases, mesh, columns, design
+        self._bases, self.mesh, self._columns, self.design = bases, mesh, columns, design
         self.centre: Remote[Centre] | None = None
         self.steps, self.error = 1, np.inf
 
@@ -44,7 +44,7 @@ class Proving:
                 raise UnfitBases("a solve in the local bases would cost more than one of the undivided body")
             rough = self.error > tuning.ROUND_REACH * allowed and not len(self.design.tilt)
             accuracy = 1.0 if rough else tuning.MESH_ACCURACY
-            solutions, weights = self._mesh.after(model, pool, solved, bases.round_size, accuracy)
+            solutions, weights = self.mesh.after(model, pool, solved, bases.round_size, accuracy)
             self.design, fits = fitted(self.design, pool, model.scatter(solved, pool.weights)), fits + 1
             self.centre = bases.workers.keep(WorkerRole.centre, solved.coordinates.here, pool.weights / pool.weights.sum())
             del model, solved
@@ -61,8 +61,9 @@ class Proving:
             if done and (fits >= tuning.FITS or not len(self.design.tilt)):
                 return
 
-    def nonlinearity(self, model: ReducedModel) -> float:
+    def nonlinearity(self) -> float:
         """The variance of the response's even half over that of its odd half."""
+        model = self.model()
         points = self.design.pilot(PROVING, self._bases.rounds, min(REPLICATES, model.batch // 2), mirrored=True)
         weights = points.weights.reshape(2, -1).sum(axis=0) / points.weights.sum()
         solved = model.solve(points.xi)

@@ -16,6 +16,8 @@ from sepfeti.coordinator.sampled.ladder import power_of_two
 from sepfeti.interface.condensed import ModeSystem
 from sepfeti.interface.modes import ModeSpace
 from sepfeti.interface.points import REPLICATES, Design, Points, Span, Weighting
+from sepfeti.interface.processes import Processes
+from sepfeti.interface.team import Team
 from sepfeti.interface.remote import Remote, each
 from sepfeti.interface.roles import CondensationRole, DescentRole, PartRole, PartSumsRole, SumsRole
 
@@ -48,6 +50,20 @@ class ReducedModel:
         values = np.concatenate([outline.forces.ravel() for outline in self._outlines])
         self.inputs = max(own.stop for own in columns)
         self._forces = sparse.csr_array((values, places.astype(int)), (len(modes), self.inputs))
+
+    @classmethod
+    def alone(
+        cls, parts: Sequence[PartRole], modes: ModeSpace, columns: Sequence[slice], steps: int
+    ) -> "ReducedModel":
+        """A model with all its parts in this process."""
+        team = Team(Processes(), parts.__getitem__, lambda error: error)
+        team.owners = [0] * len(parts)
+        modes.factorise([part.outline().stiffness for part in parts])
+        return cls(Remote(team, range(len(parts))), modes, columns, steps)
+
+    def energy(self) -> float:
+        """That of the centre, with the mean stiffness and load."""
+        return sum(outline.energy for outline in self._outlines)
 
     def stepping(self, steps: int) -> "ReducedModel":
         model = copy.copy(self)

@@ -10,10 +10,11 @@ from sepfeti.interface.points import Design, Points
 from sepfeti.interface.tilt import SHIFTS, Tilt
 
 
-def first_design(seed: int, led: np.ndarray, uniform: np.ndarray, reaches: Sequence[np.ndarray]) -> Design:
-    """For the `led` inputs, from their `reaches` by region. About one wide input is out in its tails in each draw."""
-    reach = np.concatenate(reaches)
-    spread = np.repeat([np.linalg.norm(own) for own in reaches], [len(own) for own in reaches])
+def first_design(seed: int, led: np.ndarray, uniform: np.ndarray, reach: np.ndarray, spread: np.ndarray) -> Design:
+    """For the `led` inputs, from each one's `reach` and its region's `spread`.
+
+    About one wide input is out in its tails in each draw.
+    """
     wide = np.flatnonzero((spread >= tuning.WIDE_SPREAD) & (reach >= tuning.WIDE_INPUT))
     shifted = min(tuning.MOST_SHIFTED, tuning.FIRST_SHIFTED / max(len(wide), 1))
     shares = np.tile(np.where(SHIFTS == 0, 1 - shifted, shifted / (len(SHIFTS) - 1)), (len(wide), 1))

@@ -1,7 +1,7 @@
 """The alternating Rayleigh-Ritz algorithm: Algorithm 1 of the paper, with rank and degree led by the error."""
 
 import math
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 
 import numpy as np
 
@@ -15,15 +15,22 @@ from sepfeti.coordinator.separated.sweeps import Sweeps
 from sepfeti.problem.case.settings import Settings
 
 
+# Tests the bases in the tails for an aim, enriches them there, and returns the error that they leave.
+Prover = Callable[[float], Generator[Event, None, float]]
+
+
 def alternating_rayleigh_ritz(
-    settings: Settings, regions: Regions, bases: Bases, sweeps: Sweeps, plan: Plan
+    settings: Settings, regions: Regions, bases: Bases, sweeps: Sweeps, plan: Plan, prove: Prover | None = None
 ) -> Generator[Event, None, Verdict]:
     """Raise the rank until the `plan` gives a verdict. After each event but "closed", a checkpoint can be written."""
     growth, estimator = Growth(regions, sweeps, settings.seed), Estimator(regions, bases, sweeps)
+    proved = math.inf
     while True:
         # Not in the paper: local bases that are good for the present aim stand in for the mesh.
         for row in bases.refine(plan.aim, sweeps.at):
             yield "basis", row
+        if prove is not None and proved != plan.aim:
+            bases.tail_error, proved = (yield from prove(plan.aim)), plan.aim
         scales = bases.scales
         assert scales is not None
         if not plan.rank:
@@ -61,7 +68,7 @@ def alternating_rayleigh_ritz(
         estimate = estimator(plan.aim)
         residual = math.nan if settings.residual_tolerance is None else estimator.residual()
         row = _row(sweeps, estimate, residual) | {"degree": growth.degree, "sweeps": plan.sweeps} | bases.row()
-        verdict = plan.judge(settings, estimate, residual, sweeps.rank, beyond_degree)
+        verdict = plan.judge(settings, estimate, residual, sweeps.rank, beyond_degree, bases.worst_error)
         yield "rank", row | {"last": verdict is not None}
         if verdict is not None:
             return verdict

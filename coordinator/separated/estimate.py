@@ -72,7 +72,7 @@ class Estimator:
         for count in range(1, most + 1):
             self._compare(comparison, count - 1, aim)
             shares = comparison.ask(ComparisonRole.sums)
-            estimate = summarise(shares, self._regions.region_of, aim, bases.error, bases.safety_factor)
+            estimate = summarise(shares, self._regions.region_of, aim, bases.worst_error, bases.safety_factor)
             passed = estimate.error <= aim and count >= least
             signal = np.sqrt(max(estimate.measured**2 - estimate.noise**2, 0))
             at_best = signal - estimate.noise / 2 + tuning.MARGIN * estimate.noise * np.sqrt(count / worthwhile)

@@ -89,11 +89,12 @@ class Plan:
         return self.sweeps >= tuning.MAX_SWEEPS or (self.sweeps >= tuning.MIN_SWEEPS and gain <= enough)
 
     def judge(
-        self, settings: Settings, estimate: ErrorEstimate, residual: float, rank: int, beyond_degree: float
+        self, settings: Settings, estimate: ErrorEstimate, residual: float, rank: int, beyond_degree: float, basis_error: float = 0.0
     ) -> Verdict | None:
         """The verdict on the solution of this `rank`, or None after planning the next.
 
-        `beyond_degree` is the energy that polynomials beyond a fixed degree would gain.
+        `beyond_degree` is the energy that polynomials beyond a fixed degree would gain. `basis_error` is the part
+        of the estimate that no rank can lower.
         """
         name, error, tolerance = "estimated error", estimate.error, settings.tolerance
         if settings.residual_tolerance is not None:
@@ -117,6 +118,9 @@ class Plan:
                 return Verdict("fixed rank", met, f"at rank {rank} {figures}{fewer}")
         elif met:
             return Verdict("converged", True, figures)
+        elif settings.residual_tolerance is None and basis_error > max(tolerance, self.aim):
+            cause = f"the local bases leave an error of {basis_error:.1e}, which no rank can lower"
+            return Verdict("not converged", False, f"{figures}: {cause}")
         elif rank >= settings.max_rank or (self.rank >= settings.max_rank and self.stalled):
             return Verdict("not converged", False, f"{figures}: the rank has reached max_rank = {settings.max_rank}")
         elif (

@@ -5,6 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from sepfeti.coordinator.regions import Regions
+from sepfeti.interface.gluing import Gluing
+from sepfeti.launch.run.support import glue
+from sepfeti.subdomain.undivided.price import SolvePrice, solve_price
 from sepfeti.interface.remote import Remote, each
 from sepfeti.interface.team import Team, deal
 from sepfeti.launch.run.fingerprint import fingerprint
@@ -20,11 +24,13 @@ from sepfeti.subdomain.random.model import RegionModel
 class Layout:
     """What process 0 keeps of the body once the pieces are out."""
 
+    case: Case
     owners: Remote[Owner]
     subdomains: Remote[Subdomain]
     region_of: list[int]
     models: list[RegionModel]
     unknowns: int
+    shape: tuple[int, int, int]  # the dimension, the unknowns of a node, and the order of the cells
     fingerprint: dict[str, str]
     notes: list[str]
 
@@ -32,14 +38,30 @@ class Layout:
     def outlines(self) -> list[Outline]:
         return self.subdomains.ask(Subdomain.outline)
 
+    @cached_property
+    def gluing(self) -> Gluing:
+        """Refuses a body that its supports do not hold."""
+        return glue(self.case, [outline.border for outline in self.outlines], self.region_of)
+
+    @cached_property
+    def regions(self) -> Regions:
+        return Regions(self.region_of, [len(model.families) for model in self.models])
+
+    @property
+    def posts(self) -> Remote[Owner]:
+        """Every process, whether or not it owns a subdomain."""
+        return Remote(self.owners.team, self.owners.team.posts)
+
+    @property
+    def price(self) -> SolvePrice:
+        """Of a solve of the undivided body."""
+        return solve_price(self.unknowns, *self.shape)
+
 
 def distribute(case: Case, team: Team) -> Layout:
     """Deal out the subdomains, and have their owners build their local problems."""
     layout = _from_matrices(case, team) if case.mesh is None else _from_mesh(case, team)
     notes = [*layout.notes, *(note for model in layout.models for note in model.notes)]
-    spare = team.processes.count - len(team) - 1
-    if spare > 0:
-        notes.append(f"{len(team) + 1} processes are enough for this case; the other {spare} will idle")
     return replace(layout, notes=list(dict.fromkeys(notes)))
 
 
@@ -53,10 +75,11 @@ def _from_mesh(case: Case, team: Team) -> Layout:
     regions = each(None if count == 1 else partition.region_piece(g) for g, count in enumerate(parts))
     unknowns = len(partition.mesh.points) * partition.components
     marks, notes = fingerprint(case, partition.mesh), list(partition.notes)
+    shape = partition.mesh.points.shape[1], partition.components, case.mesh.order or 1 if case.mesh else 1
     del partition
     models = deliveries.among(firsts.tolist()).ask(Delivery.model, regions)
     subdomains = deliveries.keep(Delivery.discretise, each(models[g] for g in region_of))
-    return Layout(owners, subdomains, region_of, models, unknowns, marks, notes)
+    return Layout(case, owners, subdomains, region_of, models, unknowns, shape, marks, notes)
 
 
 def _from_matrices(case: Case, team: Team) -> Layout:
@@ -70,8 +93,9 @@ def _from_matrices(case: Case, team: Team) -> Layout:
     renumbered = each(replace(piece, nodes=own, shared=counts[own] > 1) for piece, own in zip(pieces, nodes))
     subdomains = loaded.keep(Subdomain.renumber, renumbered)
     marks = fingerprint(case, None) | {f"the matrices of region {r.name!r}": d for r, d in zip(case.regions, digests)}
-    unknowns = len(numbers) * pieces[0].components
-    return Layout(owners, subdomains, list(range(len(pieces))), list(models), unknowns, marks, [])
+    unknowns, components = len(numbers) * pieces[0].components, pieces[0].components
+    shape = 3 if pieces[0].points.shape[1] in (0, 3) else 2, components, 1
+    return Layout(case, owners, subdomains, list(range(len(pieces))), list(models), unknowns, shape, marks, [])
 
 
 def _refuse_disagreement(case: Case, pieces: tuple[Piece, ...]) -> None:

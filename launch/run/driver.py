@@ -44,7 +44,7 @@ def solve(case: Case, comm: Any = None, output: str | os.PathLike[str] | None = 
         if output is not None:
             paths.try_writing(Path(output), [])
         meter = Meter(team)
-        solving = Run(case, *_set_up(case, team, meter, _quiet), None, meter, _quiet)
+        solving = Run(case, _set_up(case, team, meter, _quiet), None, meter, _quiet)
         solving.iterate(lambda: "go", None)
         run = solving.run_record() if output is None else solving.write(Path(output))
         return _portable(run), solving.region_records(), list(solving.subdomain_records())
@@ -75,24 +75,23 @@ def run(
 
     def task() -> RunRecord:
         meter = Meter(team)
-        layout, gluing = _set_up(case, team, meter, report)
+        layout = _set_up(case, team, meter, report)
         stored = None if resume is None else read_stored(resume, layout)
         if stored is not None and output is not None and (record := reuse(stored, case, layout, output)):
             report("note", {"text": f"{resume} already meets the tolerance"})
             return _portable(record)
-        solving = Run(case, layout, gluing, stored, meter, report)
+        solving = Run(case, layout, stored, meter, report)
         finished = solving.iterate(control, checkpoint)
         return _portable(solving.write(output) if finished and output is not None else solving.run_record())
 
     return replace(team.serve() if processes.index else team.coordinate(task), case=case)
 
 
-def _set_up(case: Case, team: Team, meter: Meter, report: Report) -> tuple[Layout, Gluing]:
+def _set_up(case: Case, team: Team, meter: Meter, report: Report) -> Layout:
     layout = distribute(case, team)
-    gluing = glue(case, [outline.border for outline in layout.outlines], layout.region_of)
     announce(layout, report)
     meter.lap("set-up")
-    return layout, gluing
+    return layout
 
 
 def _portable(record: RunRecord) -> RunRecord:

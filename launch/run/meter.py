@@ -44,14 +44,12 @@ class Meter:
         self._lap = now
 
     def profile(self, usages: list[dict[str, float]]) -> dict[str, Any]:
-        """`usages` holds that of each subdomain's process."""
+        """`usages` holds that of each process."""
         team = self._team
         coordinator = time.process_time() - self._start_cpu - team.own_seconds
-        by_owner = dict(zip(team.owners, usages))
-        by_owner[0] = usage(team.processes)
         return {
             "phases": dict(self._phases),
-            "processes": [by_owner[owner] for owner in sorted(by_owner)],
+            "processes": usages,
             "subdomain_cpu": [team.cpu_seconds[s] for s in range(len(team))],
             "coordinator_cpu": coordinator,
             "critical_path": coordinator + team.slowest_seconds,

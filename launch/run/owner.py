@@ -1,11 +1,18 @@
 """A subdomain on the process that owns it, from its piece of the mesh to its factor. Each stage makes the next."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from sepfeti.coordinator.sampled.reduced import BasesRung, ReducedModel
+from sepfeti.interface.modes import ModeSpace
+from sepfeti.interface.points import Design
+from sepfeti.interface.roles import ControlledRungRole, PartRole, ReplicaRole
+from sepfeti.subdomain.reduced.reach import reach
+from sepfeti.subdomain.solvers.choose import builtin_inverse
 from sepfeti.interface.messages import Border, SpatialFactors
 from sepfeti.interface.processes import Processes
 from sepfeti.launch.run import meter
@@ -44,6 +51,15 @@ class Subdomain:
         """The piece, and its unknowns on the interface."""
         return self.piece, np.flatnonzero(self.problem.shared & ~self.problem.fixed)
 
+    def reach(self, columns: np.ndarray) -> tuple[np.ndarray, float]:
+        return reach(self.problem, self.model, columns)
+
+    def contents(self) -> tuple[LocalProblem, np.ndarray]:
+        """The linear system, and the weights of the case's reactions on it."""
+        from sepfeti.subdomain.fem.reactions import support_weights
+
+        return self.problem, support_weights(self.case, self.piece)
+
     def identify(self) -> tuple[RegionModel, Piece, str]:
         """For a region given as matrices: its model, its numbering and a digest of its data."""
         from sepfeti.subdomain.given.region import digest
@@ -78,7 +94,7 @@ class Delivery:
 
 @dataclass(frozen=True, eq=False)
 class Owner:
-    """The process's side of subdomain number `index`."""
+    """The process's side of subdomain number `index`, or with one of the team's posts the process itself."""
 
     case: Case
     index: int
@@ -96,6 +112,36 @@ class Owner:
     def read_checkpoint(self, path: Path) -> SpatialFactors:
         record = storage.read_subdomain(path, self.index)
         return SpatialFactors(np.array(record.basis), np.array(record.coordinates), int(record.restart["modes"][0]))
+
+    def read_restart(self, path: Path) -> dict[str, np.ndarray]:
+        return {name: np.array(array) for name, array in storage.read_subdomain(path, self.index).restart.items()}
+
+    def read_array(self, path: Path, name: str) -> np.ndarray:
+        return self.read_restart(path)[name]
+
+    def replica(
+        self, contents: list[tuple[LocalProblem, np.ndarray]], region_of: list[int], models: list[RegionModel]
+    ) -> ReplicaRole:
+        """The whole body, from every subdomain's `contents`."""
+        from sepfeti.subdomain.undivided.body import Undivided
+        from sepfeti.subdomain.undivided.replica import Replica
+
+        problems, supports = zip(*contents)
+        return Replica(Undivided(problems, region_of, models, self.case.solver.backend, supports))
+
+    def bases_rung(
+        self,
+        parts: list[PartRole],
+        numbers: list[np.ndarray],
+        columns: Sequence[slice],
+        steps: int,
+        design: Design,
+        stream: int,
+        controlled: bool,
+    ) -> ControlledRungRole:
+        """A copy of the rung of the local bases, which this process samples alone."""
+        model = ReducedModel.alone(parts, ModeSpace(numbers, builtin_inverse), columns, steps)
+        return BasesRung(model, design, stream, controlled)
 
     def usage(self) -> dict[str, float]:
         return meter.usage(self.processes)

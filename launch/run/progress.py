@@ -10,13 +10,12 @@ from pathlib import Path
 from typing import Any, TextIO
 
 QUIET_SPELL = 10.0  # in a batch log, passing states are printed only after this many seconds of silence
-HEADER = " rank  degree  basis            energy  error estimate   seconds"
 
 
 class Progress:
     """Takes the driver's events on process 0.
 
-    Each rank gets a line that stays. Basis rounds and sweeps are passing states: a terminal shows the latest in place.
+    Each error estimate gets a line that stays. Other steps are passing states: a terminal shows the latest in place.
     """
 
     def __init__(self, stream: TextIO, quiet: bool = False) -> None:
@@ -27,7 +26,7 @@ class Progress:
         self._in_place = stream.isatty() and not plain
         self._log: TextIO | None = None
         self._passing = False
-        self._headed = False
+        self._header = ""
         self._spoke = time.monotonic()
 
     def open_log(self, path: Path) -> None:
@@ -47,14 +46,16 @@ class Progress:
             self._show(f"local bases, round {data['round']}: {data['basis_size']} vectors, {data['seconds']:.1f} s")
         elif event == "sweep":
             self._show(f"sweeping at rank {data['rank']}: energy {data['energy']:.9g}, {data['seconds']:.1f} s")
+        elif event == "method":
+            self.say(f"method: {data['method']}{', by ' * bool(data['means'])}{data['means']} ({data['reason']})")
+        elif event == "sampling":
+            error = f"error {data['error_estimate']:.1e}, " if math.isfinite(data["error_estimate"]) else ""
+            self._show(f"{data['samples']:,} samples: {error}{data['seconds']:.1f} s, {_left(data)} left")
         elif event == "rank":
-            if not self._headed:
-                self.say(HEADER)
-                self._headed = True
-            self.say(
-                f"{data['rank']:5.0f}  {data['degree']:6.0f}  {data['basis_size']:5.0f}  {data['energy']:16.9g}  "
-                f"{data['error_estimate']:14.1e}  {data['seconds']:8.1f}"
-            )
+            figures = f"{data['rank']:5.0f}  {data['degree']:6.0f}  {data['basis_size']:5.0f}  {data['energy']:16.9g}"
+            self._tabulate(" rank  degree  basis            energy", figures, data)
+        elif event == "samples":
+            self._tabulate("    samples", f"{data['samples']:11,}", data)
         elif event == "checkpoint":
             self.say(f"checkpoint written to {data['path']} at {time.strftime('%Y-%m-%d %H:%M:%S')}")
 
@@ -79,6 +80,13 @@ class Progress:
                 self._log.close()
             self._log = None
 
+    def _tabulate(self, header: str, figures: str, data: dict[str, Any]) -> None:
+        if header != self._header:
+            self._header = header
+            self.say(f"{header}  error estimate   seconds  time left")
+        left = f"  {_left(data):>9}" if data.get("seconds_left") else ""
+        self.say(f"{figures}  {data['error_estimate']:14.1e}  {data['seconds']:8.1f}{left}")
+
     def _show(self, text: str) -> None:
         if self._in_place:
             self._write(text[: shutil.get_terminal_size().columns - 1])
@@ -94,6 +102,15 @@ class Progress:
             os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
         self._passing = False
         self._spoke = time.monotonic()
+
+
+def _left(data: dict[str, Any]) -> str:
+    """The time left, no more exactly than it is known."""
+    seconds = data["seconds_left"]
+    for unit, size in (("d", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{min(seconds / size, 9999):.0f} {unit}"
+    return f"{math.ceil(seconds)} s"
 
 
 def counted(count: int, singular: str, plural: str = "") -> str:

@@ -12,19 +12,23 @@ from sepfeti.launch.run.distribution import Layout
 from sepfeti.launch.run.fingerprint import refuse_changed
 from sepfeti.launch.run.meter import Meter
 from sepfeti.launch.run.owner import Owner
-from sepfeti.launch.run.separated import SeparatedRun, Stored
+from sepfeti.launch.run.methods.method import Method
+from sepfeti.launch.run.methods.partitioned import Stored
 from sepfeti.problem.case.case import Case
 from sepfeti.solution.data.records import RegionRecord, RunRecord, SubdomainRecord
 from sepfeti.solution.files import storage
 
 Report = Callable[[str, dict[str, Any]], None]
-PHASES = {"basis": "local bases", "sweep": "sweeps", "closed": "sweeps", "rank": "error estimate"}
+PHASES = {"method": "choice of method", "note": "choice of method", "factorised": "factorisation", "basis": "local bases"}
+PHASES |= {"sweep": "sweeps", "closed": "sweeps", "rank": "error estimate", "sampling": "samples", "samples": "samples"}
+ESTIMATES = ("rank", "samples")  # the events that the history keeps
 STOPPED = Verdict("checkpoint", False, "stopped before the end; resume to go on")
 
 
 def announce(layout: Layout, report: Report) -> None:
     team, inputs = layout.owners.team, sum(len(model.families) for model in layout.models)
     counts = {"subdomains": len(team), "regions": len(layout.models), "inputs": inputs, "unknowns": layout.unknowns}
+    counts["interface_unknowns"] = layout.gluing.size
     report("start", {**counts, "processes": team.processes.count})
     for note in layout.notes:
         report("note", {"text": note})
@@ -52,24 +56,30 @@ class Run:
     """One run of a case whose subdomains have been dealt out, afresh or from what is `stored`."""
 
     def __init__(
-        self, case: Case, layout: Layout, gluing: Gluing, stored: Stored | None, meter: Meter, report: Report
+        self, case: Case, layout: Layout, stored: Stored | None, meter: Meter, report: Report
     ) -> None:
         self._case, self._layout, self._meter, self._report = case, layout, meter, report
         self._history: list[dict[str, Any]] = [] if stored is None else list(stored[1].history)
         self._notes = list(layout.notes)
         self._verdict: Verdict | None = None
-        self._method = SeparatedRun(case, layout, gluing, stored)
-        meter.lap("factorisation")
+        self._choice: dict[str, str] = {}
+        self._method = Method(case, layout, stored)
+        self._pace: tuple[float, float] | None = None  # the clock and the work done when the method's work began
 
     def iterate(self, control: Callable[[], str], checkpoint: Path | None) -> bool:
         """Run the coordinator. Returns false if `control` stopped it."""
         for event, row in self._events():
             self._meter.lap(PHASES[event])
-            if event == "closed":
+            if event in ("closed", "factorised"):
+                continue
+            if event in ("method", "note"):
+                self._announce(event, row)
                 continue
             last = row.pop("last", False)
             row["seconds"] = self._meter.seconds
-            if event == "rank":
+            if "work" in row:
+                row["seconds_left"] = self._seconds_left(row.pop("work"), row.pop("work_left"))
+            if event in ESTIMATES:
                 row["bytes"] = self._meter.bytes
                 self._history.append(row)
             self._report(event, row)
@@ -78,37 +88,33 @@ class Run:
                 self._save(checkpoint, stopping=action == "stop")
             if action == "stop":
                 return False
-        if missed := self._method.bases.feti.missed:
+        if missed := self._method.missed:
             self._note(f"{missed} PCPG solves reached their iteration limit before their tolerance")
         return True
 
     def run_record(self) -> RunRecord:
-        method, verdict = self._method, self._verdict or STOPPED
-        profile = self._meter.profile(self._layout.owners.ask(Owner.usage)) | {
-            "pcpg_iterations": list(method.bases.feti.iterations),
-            "unknowns": self._layout.unknowns,
-            "interface_unknowns": method.bases.feti.gluing.size,
-            "backends": method.backends,
-        }
+        method, verdict = self._method.current, self._verdict or STOPPED
+        profile = self._meter.profile(self._layout.posts.ask(Owner.usage)) | self._method.profile()
+        profile |= {"unknowns": self._layout.unknowns, "interface_unknowns": self._layout.gluing.size}
+        estimate = {"error_estimate": self._history[-1]["error_estimate"] if self._history else math.inf}
         return RunRecord(
             self._case,
             verdict.status,
             verdict.converged,
             verdict.message,
-            error_estimate=self._history[-1]["error_estimate"] if self._history else math.inf,
-            energy=method.sweeps.energy,
             history=list(self._history),
-            profile=profile,
+            profile=profile | self._choice,
             fingerprint=self._layout.fingerprint,
             notes=list(self._notes),
             restart=method.restart() if self._verdict is None else {},
+            **(estimate | method.summary()),
         )
 
     def region_records(self) -> list[RegionRecord]:
-        return self._method.region_records()
+        return self._method.current.region_records()
 
     def subdomain_records(self) -> Iterator[SubdomainRecord]:
-        return self._method.subdomain_records(checkpoint=self._verdict is None)
+        return self._method.current.subdomain_records(checkpoint=self._verdict is None)
 
     def write(self, path: Path) -> RunRecord:
         run = self.run_record()
@@ -117,6 +123,19 @@ class Run:
 
     def _events(self) -> Iterator[Event]:
         self._verdict = yield from self._method.run()
+
+    def _announce(self, event: str, row: dict[str, Any]) -> None:
+        if event == "note":
+            self._note(row["text"])
+        else:
+            self._choice, self._pace = {"choice": row["reason"]}, None
+            self._report(event, row)
+
+    def _seconds_left(self, work: float, left: float) -> float:
+        """From the seconds by formula that are done and `left`, at the pace that the clock has shown."""
+        now = self._meter.seconds
+        start, done = self._pace = self._pace or (now, work)
+        return left * ((now - start) / (work - done) if work > done else 1.0)
 
     def _save(self, path: Path, stopping: bool) -> None:
         try:

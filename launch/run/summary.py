@@ -24,6 +24,8 @@ def exit_status(run: "RunRecord") -> int:
 def summary(run: "RunRecord", files: RunFiles, stop_reason: str, seconds: float) -> Iterator[str]:
     """The lines to print, each as soon as it is known."""
     rank = f" at rank {run.history[-1]['rank']:.0f}" if run.history else ""
+    if run.method == "sampled":
+        rank = f" with {sum(rung['samples'] for rung in run.rungs):,} samples"
     estimate = f"error estimate {run.error_estimate:.1e}" if math.isfinite(run.error_estimate) else "no estimate yet"
     figures = f"{estimate}, {_criterion(run)}, {seconds:.1f} s"
     if run.status == "checkpoint":

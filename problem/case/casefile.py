@@ -57,6 +57,7 @@ _SOLVER: dict[str, Reader[Any]] = {
     "pcpg_tolerance": between(0, 1),
     "backend": _read_backend,
     "method": choice("auto", "separated", "sampled"),
+    "undivided": flag,
     "max_samples": whole(*limits.SAMPLES),
 }
 

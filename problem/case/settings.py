@@ -19,4 +19,5 @@ class Settings:
     pcpg_tolerance: float = 1e-8
     backend: Literal["auto", "builtin", "cholmod", "petsc"] = "auto"
     method: Literal["auto", "separated", "sampled"] = "auto"
+    undivided: bool | None = None
     max_samples: int = 20_000_000

@@ -28,11 +28,9 @@ class Part:
         self._forces[0] = 0
 
     def outline(self) -> PartOutline:
-        size, terms = len(self.centre), len(self.blocks.stiffness)
-        return PartOutline(size, terms, self.blocks.stiffness[0, self.modes, self.modes], self._forces[self.modes])
-
-    def centre_at_nodes(self) -> np.ndarray:
-        return self.nodes @ self.centre
+        mean, modes, centre = self.blocks.stiffness[0], self.modes, self.centre
+        energy = float(centre @ (mean @ centre / 2 - self.blocks.load[0]))
+        return PartOutline(len(centre), len(self.blocks.stiffness), mean[modes, modes], self._forces[modes], energy)
 
     def draws(self, xi: np.ndarray) -> Draws:
         return draws_at(*self.terms, xi)

@@ -1,6 +1,7 @@
 """The choice of a local solver, by the `backend` setting, the size, and what is installed."""
 
 from collections.abc import Callable
+from collections.abc import Callable
 from importlib import import_module
 
 import numpy as np
@@ -58,6 +59,11 @@ def factoriser(
         return lambda matrix: factorise(matrix, backend, coordinates, near_kernel)
     analysis = analyse(pattern, np.arange(pattern.shape[0]), coordinates)
     return lambda matrix: multifrontal.eliminate(matrix, analysis)[0]
+
+
+def builtin_inverse(matrix: sparse.sparray) -> Callable[[np.ndarray], np.ndarray]:
+    """For the coordinator's large coarse matrices, whose many right-hand sides need solves by matrix products."""
+    return factorise(sparse.csr_matrix(matrix), "builtin").solve
 
 
 def condense(

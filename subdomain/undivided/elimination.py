@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from sepfeti.subdomain.solvers.banded import solve_bands
+from sepfeti.interface.banded import solve_bands
 from sepfeti.subdomain.undivided.ordering import Order, Stack
 
 LAPACK_PIVOTS = 12  # from here on, LAPACK calls for each front beat array operations for each pivot

@@ -10,7 +10,7 @@ from itertools import islice
 import numpy as np
 from scipy import sparse
 
-from sepfeti.subdomain.solvers.banded import band_seconds, narrowest
+from sepfeti.interface.banded import band_seconds, narrowest
 
 DEGREE_SLACK = 1.5  # a round takes degrees up to this multiple of the lowest ones; more means fewer rounds, more fill
 LOW_SHARE = 0.2  # "the lowest ones" is this quantile, since a few corners always have far lower degrees

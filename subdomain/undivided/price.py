@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from sepfeti.subdomain.solvers.banded import band_seconds
+from sepfeti.interface.banded import band_seconds
 from sepfeti.subdomain.solvers.choose import factor_entries
 
 BATCHED_UNKNOWNS = 20_000, 10_000  # in 2D and in 3D; a batch of larger systems takes too much memory

@@ -42,6 +42,11 @@ class Replica:
     def centre_at_nodes(self, nodes: np.ndarray) -> np.ndarray:
         return self.reader(self.levels[-1], nodes) @ np.concatenate([self.body.centre, self.reactions])
 
+    def energy(self) -> float:
+        """That of the centre, with the mean stiffness and load."""
+        fields = [self.centre(subdomain) for subdomain in range(len(self.body.rows))]
+        return sum(float(u @ (own.stiffness.mean @ u / 2 - own.load)) for u, own in zip(fields, self.body.form.problems))
+
     def prescribed_norm(self) -> float:
         """The squared norm of the fixed unknowns, which the node sample leaves out."""
         return float(self.body.form.values @ self.body.form.values)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from sepfeti.subdomain.solvers.banded import narrowest
+from sepfeti.interface.banded import narrowest
 from sepfeti.subdomain.undivided import ordering
 from sepfeti.subdomain.undivided.elimination import Elimination
 

@@ -1,57 +1,36 @@
 """The separated method as a run sees it: starting or resuming it, and its records for the file."""
 
 from collections.abc import Generator, Iterator
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from sepfeti.coordinator import tuning
-from sepfeti.coordinator.feti import Feti
 from sepfeti.coordinator.outcome import Event, Verdict
-from sepfeti.coordinator.reduced.bases import Bases
-from sepfeti.coordinator.reduced.sampling import Sampler
-from sepfeti.coordinator.regions import Regions
 from sepfeti.coordinator.separated import restart
-from sepfeti.coordinator.separated.arr import alternating_rayleigh_ritz
+from sepfeti.coordinator.separated.arr import Prover, alternating_rayleigh_ritz
 from sepfeti.coordinator.separated.plan import Plan
 from sepfeti.coordinator.separated.sweeps import Sweeps
-from sepfeti.interface.gluing import Gluing
-from sepfeti.interface.modes import InterfaceModes
 from sepfeti.interface.remote import Remote, each
 from sepfeti.interface.roles import FactorsRole, SpatialRole
 from sepfeti.launch.run.distribution import Layout
-from sepfeti.launch.run.owner import Owner, Subdomain
-from sepfeti.problem.case.case import Case
-from sepfeti.solution.data.records import RegionRecord, RunRecord, SubdomainRecord
+from sepfeti.launch.run.methods.partitioned import Partitioned, Stored
+from sepfeti.launch.run.owner import Subdomain
+from sepfeti.problem.case.settings import Settings
+from sepfeti.solution.data.records import RegionRecord, SubdomainRecord
 from sepfeti.subdomain.separated.factors import Factors
 from sepfeti.subdomain.worker import Worker
 
-Stored = tuple[Path, RunRecord, list[RegionRecord]]
-
 
 class SeparatedRun:
-    """Factorises, and takes the first factors: a constant, or the `stored` ones."""
+    """Takes the first factors: a constant, or the `stored` ones."""
 
-    def __init__(self, case: Case, layout: Layout, gluing: Gluing, stored: Stored | None) -> None:
-        self._settings = settings = case.solver
-        self._layout = layout
-        self._borders, sizes, prescribed = zip(*layout.outlines)
-        self._regions = Regions(layout.region_of, [len(model.families) for model in layout.models])
+    def __init__(self, settings: Settings, layout: Layout, partitioned: Partitioned, stored: Stored | None) -> None:
+        self._settings, self._layout, self._partitioned = settings, layout, partitioned
         # A constant first term carries any prescribed values. It costs a term, so a fixed rank has it only for them.
-        self._constant_first = settings.rank is None or any(prescribed)
+        self._constant_first = settings.rank is None or any(outline.prescribed for outline in layout.outlines)
 
-        saved = (
-            None if stored is None or not stored[1].restart else layout.owners.keep(Owner.read_checkpoint, stored[0])
-        )
-        total = sum(sizes)
-        nodes = each(max(tuning.FEWEST_SAMPLED_NODES, tuning.SAMPLED_NODES * size // total) for size in sizes)
-        workers = layout.subdomains.keep(Subdomain.factorise, nodes, None if saved is None else saved.here)
-        self.backends = sorted(set(workers.ask(Worker.backend)))
-        modes = InterfaceModes(gluing)
-        feti = Feti(gluing, self._borders, settings.preconditioner)
-        self.bases = Bases(workers, feti, modes, Sampler(workers, self._regions, modes, settings.seed), layout.unknowns)
-
-        firsts = workers.among(self._regions.firsts)
+        workers, saved = partitioned.workers, None if stored is None else partitioned.saved
+        firsts = workers.among(layout.regions.firsts)
         spatial = (
             workers.keep(Worker.first_spatial) if saved is None else workers.keep(Worker.restored_spatial, saved.here)
         )
@@ -60,19 +39,22 @@ class SeparatedRun:
         else:
             factors, mixing = self._restore_factors(firsts, stored[2])
             spatial.tell(SpatialRole.combine_terms, mixing[:1] if saved is None else mixing)
-        self.sweeps, self._plan = Sweeps(self._regions, self.bases, spatial, factors), Plan.first(settings)
+        self.sweeps, self._plan = Sweeps(layout.regions, partitioned.bases, spatial, factors), Plan.first(settings)
         if stored is not None and saved is not None:
-            states = workers.ask(Worker.basis_state)
-            restart.restore(self.bases, self._plan, stored[1].restart, states, settings.rank or settings.max_rank)
+            restart.restore_plan(self._plan, stored[1].restart, settings, stored[1].error_estimate)
             self.sweeps.energy = stored[1].energy
 
-    def run(self) -> Generator[Event, None, Verdict]:
-        if not self.bases.version:
-            self.bases.start(self._borders, self._settings.pcpg_tolerance)
-        return alternating_rayleigh_ritz(self._settings, self._regions, self.bases, self.sweeps, self._plan)
+    def run(self, prove: Prover | None = None) -> Generator[Event, None, Verdict]:
+        self._partitioned.start()
+        bases, regions = self._partitioned.bases, self._layout.regions
+        return alternating_rayleigh_ritz(self._settings, regions, bases, self.sweeps, self._plan, prove)
+
+    def summary(self) -> dict[str, Any]:
+        """The run record's own fields."""
+        return {"energy": self.sweeps.energy}
 
     def restart(self) -> dict[str, np.ndarray]:
-        return restart.save(self.bases, self._plan)
+        return restart.save_bases(self._partitioned.bases) | restart.save_plan(self._plan)
 
     def region_records(self) -> list[RegionRecord]:
         stored = self.sweeps.factors.ask(FactorsRole.stored)

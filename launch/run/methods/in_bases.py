@@ -1,0 +1,109 @@
+"""The ladder of the linear response, the local bases and the mesh."""
+
+from collections.abc import Generator
+from dataclasses import replace
+
+import numpy as np
+
+from sepfeti.coordinator import tuning
+from sepfeti.coordinator.outcome import Event
+from sepfeti.coordinator.reduced.sampling import RUNGS
+from sepfeti.coordinator.sampled.dealt import Dealt
+from sepfeti.coordinator.sampled.estimate import Frame
+from sepfeti.coordinator.sampled.ladder import Ladder, Rung, power_of_two
+from sepfeti.coordinator.sampled.levels import control_factor
+from sepfeti.coordinator.sampled.mesh import MeshModel, MeshRung
+from sepfeti.coordinator.sampled.proving import Proving
+from sepfeti.coordinator.sampled.reduced import BasesRung
+from sepfeti.coordinator.separated import restart
+from sepfeti.interface.points import REPLICATES
+from sepfeti.interface.remote import Remote
+from sepfeti.interface.roles import WorkerRole
+from sepfeti.launch.run.distribution import Layout
+from sepfeti.launch.run.methods.partitioned import Partitioned, Stored
+from sepfeti.launch.run.methods.sampled import Arrays, SampledRun, stored_design
+from sepfeti.launch.run.methods.spread import Spread
+from sepfeti.launch.run.owner import Owner
+from sepfeti.problem.case.case import Case
+from sepfeti.solution.data.records import SampledRecord, SubdomainRecord
+from sepfeti.subdomain.worker import Worker
+
+
+def start_proving(partitioned: Partitioned, spread: Spread) -> Proving:
+    partitioned.start()
+    bases, design = partitioned.bases, spread.design
+    return Proving(bases, MeshModel(bases.workers, bases.feti, spread.columns, design.led, False), spread.columns, design)
+
+
+class BasesRun(SampledRun):
+    """Samples in the bases that `proving` has left. With more processes than subdomains, each takes a copy of them."""
+
+    kind, description = 0, "solves in the local bases, corrected on the mesh"
+
+    def __init__(self, case: Case, layout: Layout, partitioned: Partitioned, proving: Proving, controlled: bool) -> None:
+        self._workers, self._bases, self._controlled = partitioned.workers, partitioned.bases, controlled
+        model, design, team = proving.model(), proving.design, layout.owners.team
+        assert proving.centre is not None
+        self._centre, self._steps, self._mesh = proving.centre, model.steps, proving.mesh
+        self._field = self._workers.keep(WorkerRole.field, self._centre.here)
+
+        self._first: BasesRung | Dealt
+        copies = team.processes.count if team.processes.count > len(team) + 1 else 1
+        if copies > 1:
+            own = model.parts.fetch(), model.modes.numbers, model.columns, model.steps
+            self._first = Dealt(layout.posts.keep(Owner.bases_rung, *own, design, RUNGS, controlled))
+        else:
+            self._first = BasesRung(model, design, RUNGS, controlled)
+        pool = tuning.MESH_POOL if len(design.tilt) else 1
+        self._top = MeshRung(self._mesh, model, self._field, design, RUNGS + 1, tuning.MESH_ACCURACY, pool)
+
+        solves = 1 + controlled
+        on_mesh = tuning.MESH_SECONDS * layout.unknowns + pool * model.cost + tuning.MESH_CALL * len(team)
+        rungs = [
+            Rung("local bases", self._first, solves * model.cost, model.batch // solves, solves),
+            Rung("mesh", self._top, on_mesh, power_of_two(tuning.MESH_NUMBERS / layout.unknowns, 8, 2 * REPLICATES)),
+        ]
+        centre = self._top.centre_at_nodes()
+        frame = Frame(centre, self._first.known_at_nodes() if controlled else np.zeros(len(centre)))
+        super().__init__(case, layout, design, Ladder(rungs, frame, design, copies))
+        self.basis_size, self.energy = max(self._bases.sizes), model.energy()
+
+    @classmethod
+    def prepare(
+        cls, case: Case, layout: Layout, partitioned: Partitioned, spread: Spread, rival: float
+    ) -> Generator[Event, None, "BasesRun"]:
+        """Grow the bases, unless a solve in them comes to cost more seconds than a `rival`'s."""
+        proving = start_proving(partitioned, spread)
+        yield from proving.rounds(max(case.solver.tolerance, tuning.LAST_SAMPLED_AIM), corrected=True, rival=rival)
+        controlled = control_factor(proving.nonlinearity()) < tuning.WORTHWHILE_CONTROL
+        return cls(case, layout, partitioned, proving, controlled)
+
+    @classmethod
+    def restored(cls, case: Case, layout: Layout, partitioned: Partitioned, spread: Spread, stored: Stored) -> "BasesRun":
+        saved, proving = stored[1].restart, start_proving(partitioned, spread)
+        proving.design, (proving.steps, controlled) = stored_design(spread.design, saved), saved["solver"].tolist()
+        assert partitioned.saved is not None
+        proving.centre = partitioned.workers.keep(Worker.restored_centre, partitioned.saved.here)
+        nodes: Remote[np.ndarray] = layout.owners.keep(Owner.read_array, stored[0], "nodes")
+        partitioned.workers.tell(Worker.use_node_sample, nodes.here)
+        return cls(case, layout, partitioned, proving, bool(controlled))
+
+    def _choices(self) -> Arrays:
+        return restart.save_bases(self._bases) | {"solver": np.array([self._steps, self._controlled])}
+
+    def _sums(self, subdomain: int) -> tuple[np.ndarray, np.ndarray, np.ndarray | float]:
+        def on_mesh(packed: np.ndarray) -> np.ndarray:
+            return self._workers.among([subdomain]).ask(WorkerRole.on_mesh, packed)[0]
+
+        sums = np.array([on_mesh(self._first.everywhere(subdomain)), self._top.everywhere(subdomain)])
+        known = on_mesh(self._first.known_everywhere(subdomain))[2] if self._controlled else 0.0
+        return self._field.among([subdomain]).fetch()[0], sums, known
+
+    def _completed(self, subdomain: int, record: SubdomainRecord, checkpoint: bool) -> SubdomainRecord:
+        worker, numbers = self._workers.among([subdomain]), self._bases.modes.numbers[subdomain]
+        [(spatial, blocks)] = worker.ask(Worker.projection, self._centre.here)
+        own = {"modes": np.array([spatial.modes]), "nodes": worker.ask(Worker.node_sample)[0]} if checkpoint else {}
+        assert record.sampled is not None
+        sampled = SampledRecord(record.sampled.mean, record.sampled.variance, blocks, numbers)
+        changes = {"basis": spatial.basis, "coordinates": spatial.coordinates}
+        return replace(record, **changes, restart=record.restart | own, sampled=sampled)  # type: ignore[arg-type]

@@ -1,0 +1,229 @@
+"""Choosing the method and the ladder, saying why, and moving up when one fails or stops paying."""
+
+from collections.abc import Generator
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sepfeti.coordinator import choice, tuning
+from sepfeti.coordinator.outcome import Event, Verdict
+from sepfeti.coordinator.sampled.reduced import UnfitBases
+from sepfeti.launch.run.distribution import Layout
+from sepfeti.launch.run.methods.by_feti import FetiRun
+from sepfeti.launch.run.methods.in_bases import BasesRun, start_proving
+from sepfeti.launch.run.methods.partitioned import Partitioned, Stored
+from sepfeti.launch.run.methods.sampled import SampledRun
+from sepfeti.launch.run.methods.separated import SeparatedRun
+from sepfeti.launch.run.methods.spread import Spread
+from sepfeti.launch.run.methods.undivided import UndividedRun
+from sepfeti.problem.case.case import Case
+from sepfeti.problem.errors import InputError
+
+Steps = Generator[Event, None, Verdict]
+
+
+class Method:
+    """Runs a case by the method that it asks for. `current` is the one whose results a file would now hold."""
+
+    def __init__(self, case: Case, layout: Layout, stored: Stored | None) -> None:
+        self._case, self._settings, self._layout = case, case.solver, layout
+        self._spread = Spread(layout, case.solver.seed)
+        self._stored = stored if stored is not None and _usable(stored, case) else None
+        self._dropped = stored is not None and self._stored is None
+        self._sampled: SampledRun | None = None
+        self._blocks = sum(1 + len(layout.models[g].stiffness_terms) for g in layout.region_of)
+
+    @property
+    def current(self) -> SampledRun | SeparatedRun:
+        return self._sampled or self._separated
+
+    def profile(self) -> dict[str, Any]:
+        if "_partitioned" not in vars(self):
+            return {"pcpg_iterations": [], "backends": [self._settings.backend]}
+        return {"pcpg_iterations": list(self._partitioned.bases.feti.iterations), "backends": self._partitioned.backends}
+
+    @property
+    def missed(self) -> int:
+        """The PCPG solves that ran out of iterations."""
+        return self._partitioned.bases.feti.missed if "_partitioned" in vars(self) else 0
+
+    def run(self) -> Steps:
+        method, spread, stored = self._settings.method, self._spread, self._stored
+        if self._dropped:
+            yield "note", {"text": "the stored samples do not serve these settings, so sampling starts afresh"}
+        if stored is not None and stored[1].method == "sampled":
+            self._sampled = self._resumed(stored)
+            yield self._chosen("as in the checkpoint")
+            return (yield from self._sample())
+        if not spread.inputs:
+            yield self._chosen("nothing is random")
+            return (yield from self._separate())
+        if method == "separated":
+            yield self._chosen("as the case asks")
+            return (yield from self._separate())
+
+        reason = "as the case asks" if method == "sampled" else "a field is whole" if spread.whole else ""
+        rank = choice.expected_rank(self._layout.regions, self._settings.tolerance, spread.largest)
+        price = choice.separated_seconds(rank, self._blocks)
+        if not reason and spread.largest > tuning.WILD_SPREAD:
+            reason = f"a logarithm with the standard deviation {spread.largest:.2g} needs too high a rank"
+        if reason:
+            yield from self._prepare()
+        elif stored is not None and stored[2][0].factors.shape[1] > 1:
+            return (yield from self._separate_or_move_up("as in the stored run"))
+        elif price <= tuning.CHEAP_SECONDS and spread.largest <= tuning.TAME_SPREAD:
+            return (yield from self._separate_or_move_up(f"a rank of about {rank:.0f} should do"))
+        elif (yield from self._pilot(price)):
+            reason = f"a pilot shows it to be faster than a rank of about {rank:.0f}"
+        else:
+            return (yield from self._separate_or_move_up("a pilot shows sampling to be slower"))
+        yield self._chosen(reason)
+        return (yield from self._sample())
+
+    def _separate(self) -> Steps:
+        """With a wide spread, no verdict stands until the bases have been proved in the tails."""
+
+        def prove(aim: float) -> Generator[Event, None, float]:
+            proving = start_proving(self._partitioned, self._spread)
+            try:
+                yield from proving.rounds(aim, corrected=False)
+            except UnfitBases:
+                return np.inf
+            return proving.error
+
+        separated, team = self._separated, self._layout.owners.team
+        yield "factorised", {}
+        if (spare := team.processes.count - len(team) - 1) > 0:
+            yield "note", {"text": f"{len(team) + 1} processes are enough for this method; the other {spare} will idle"}
+        steps = separated.run(prove if self._spread.largest >= tuning.WIDE_SPREAD else None)
+        while True:
+            try:
+                event, row = next(steps)
+            except StopIteration as end:
+                return end.value
+            if event == "rank" and np.isfinite(row["error_estimate"]):
+                rank = choice.rank_to_go(int(row["rank"]), row["error_estimate"], self._settings.tolerance)
+                work, whole = (choice.separated_seconds(own, self._blocks) for own in (row["rank"], rank))
+                row |= {"work": work, "work_left": 0.0 if row["last"] else whole}
+            yield event, row
+
+    def _separate_or_move_up(self, reason: str) -> Steps:
+        yield self._chosen(reason)
+        steps, tried = self._separate(), 0.0
+        while True:
+            try:
+                event, row = next(steps)
+            except StopIteration as end:
+                if end.value.converged or not (yield from self._pilot(np.inf)):
+                    return end.value
+                reason = f"the separated method has failed: {end.value.message}"
+                break
+            price = row.get("work_left", 0.0)
+            yield event, row
+            if price > max(tuning.CHEAP_SECONDS, tuning.SECOND_PILOT * tried):
+                if (yield from self._pilot(tried := price)):
+                    reason = f"the rank runs away, with the error still {row['error_estimate']:.1e} at {row['rank']}"
+                    break
+        steps.close()
+        del steps, self._separated
+        yield self._chosen(reason)
+        return (yield from self._sample())
+
+    def _pilot(self, rival: float) -> Generator[Event, None, bool]:
+        """Start sampling, and keep on if that should finish in less than a `rival`'s seconds."""
+        try:
+            yield from self._prepare()
+        except (InputError, ArithmeticError) as error:
+            self._sampled = None
+            yield "note", {"text": f"the sampled method cannot take over: {error}"}
+            return False
+        assert self._sampled is not None
+        ladder = self._sampled.ladder
+        if ladder.hopeless or ladder.outlook > rival:
+            self._sampled = None
+        return self._sampled is not None
+
+    def _prepare(self) -> Generator[Event, None, None]:
+        """Set up the cheapest ladder, and take its first samples."""
+        case, layout, spread = self._case, self._layout, self._spread
+        sampled: SampledRun | None = None
+        if spread.compressible:
+            rival = self._undivided_price()
+            try:
+                if rival > tuning.LEAST_REDUCED_SECONDS * len(layout.subdomains):
+                    sampled = yield from BasesRun.prepare(case, layout, self._partitioned, spread, rival)
+                    sampled.ladder.begin(self._settings)
+            except UnfitBases:
+                sampled = None
+            if sampled is not None and sampled.ladder.outlook > tuning.CHEAP_SECONDS + sampled.ladder.alone(rival):
+                sampled = None
+        self._sampled = sampled or self._on_mesh()
+
+    def _sample(self) -> Steps:
+        assert self._sampled is not None
+        try:
+            return (yield from self._sampled.run())
+        except UnfitBases as error:
+            self._sampled = self._on_mesh()
+            yield self._chosen(str(error))
+            return (yield from self._sampled.run())
+
+    def _on_mesh(self) -> SampledRun:
+        case, layout, spread = self._case, self._layout, self._spread
+        if self._fits():
+            sampled: SampledRun = UndividedRun.prepare(case, layout, spread)
+        else:
+            sampled = FetiRun.prepare(case, layout, self._partitioned, spread)
+        sampled.ladder.begin(self._settings)
+        return sampled
+
+    def _fits(self) -> bool:
+        if self._settings.undivided is not None:
+            return self._settings.undivided
+        return len(self._layout.subdomains) == 1 or self._layout.price.bytes <= tuning.UNDIVIDED_BYTES
+
+    def _undivided_price(self) -> float:
+        """The seconds of an undivided solve that could take the place of one in the bases, control and all."""
+        slopes = self._layout.unknowns * self._spread.inputs
+        if not self._fits() or (slopes > tuning.MOST_SLOPES and self._spread.largest < tuning.TAME_SPREAD):
+            return np.inf
+        return 0.0 if self._settings.undivided else self._layout.price.seconds + tuning.SLOPE_SECONDS * slopes
+
+    def _resumed(self, stored: Stored) -> SampledRun:
+        case, layout, spread, kind = self._case, self._layout, self._spread, stored[1].restart["ladder"][0]
+        sampled: SampledRun
+        if kind == UndividedRun.kind:
+            sampled = UndividedRun.restored(case, layout, spread, stored)
+        else:
+            sampled = (BasesRun if kind == BasesRun.kind else FetiRun).restored(case, layout, self._partitioned, spread, stored)
+        sampled.resume(stored)
+        return sampled
+
+    def _chosen(self, reason: str) -> Event:
+        name, means = ("separated", "") if self._sampled is None else ("sampled", self._sampled.description)
+        return "method", {"method": name, "means": means, "reason": reason}
+
+    @cached_property
+    def _partitioned(self) -> Partitioned:
+        return Partitioned(self._settings, self._layout, self._stored)
+
+    @cached_property
+    def _separated(self) -> SeparatedRun:
+        stored = self._stored if self._stored is not None and self._stored[1].method == "separated" else None
+        return SeparatedRun(self._settings, self._layout, self._partitioned, stored)
+
+
+def _usable(stored: Stored, case: Case) -> bool:
+    """Separated terms always are. Samples are if they are a checkpoint's, and of the same models and draws."""
+    run, settings = stored[1], case.solver
+    if run.method == "separated":
+        return True
+    if not run.restart or settings.method == "separated":
+        return False
+    free = {"method": settings.method, "max_samples": settings.max_samples, "max_rank": settings.max_rank}
+    if run.restart["ladder"][0] == UndividedRun.kind and not run.restart["shares"].size:
+        free["tolerance"] = settings.tolerance  # the terms, which depend on it, play no part
+    same = [case.quantities == run.case.quantities, replace(run.case.solver, **free) == settings]  # type: ignore[arg-type]
+    return all(same)

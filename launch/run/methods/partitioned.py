@@ -1,0 +1,48 @@
+"""The subdomains factorised and tied together by FETI, with their local bases. Both methods build on this."""
+
+from pathlib import Path
+
+import numpy as np
+
+from sepfeti.coordinator import tuning
+from sepfeti.coordinator.feti import Feti
+from sepfeti.coordinator.reduced.bases import Bases
+from sepfeti.coordinator.reduced.sampling import Sampler
+from sepfeti.coordinator.separated import restart
+from sepfeti.interface.modes import InterfaceModes
+from sepfeti.interface.remote import each
+from sepfeti.launch.run.distribution import Layout
+from sepfeti.launch.run.owner import Owner, Subdomain
+from sepfeti.problem.case.settings import Settings
+from sepfeti.solution.data.records import RegionRecord, RunRecord
+from sepfeti.subdomain.solvers.choose import builtin_inverse
+from sepfeti.subdomain.worker import Worker
+
+Stored = tuple[Path, RunRecord, list[RegionRecord]]
+
+
+class Partitioned:
+    """Takes up the local bases of a `stored` checkpoint, if it has any; `saved` is then what the subdomains read."""
+
+    def __init__(self, settings: Settings, layout: Layout, stored: Stored | None) -> None:
+        self._settings = settings
+        self._borders, sizes, _ = zip(*layout.outlines)
+        arrays = {} if stored is None else stored[1].restart
+        self.saved = layout.owners.keep(Owner.read_checkpoint, stored[0]) if stored and "bases" in arrays else None
+
+        fewest = int(np.clip(tuning.MOST_SAMPLED_NODES // len(sizes), *tuning.FEWEST_SAMPLED_NODES))
+        total = sum(sizes)
+        nodes = each(max(fewest, tuning.SAMPLED_NODES * size // total) for size in sizes)
+        self.workers = layout.subdomains.keep(Subdomain.factorise, nodes, self.saved and self.saved.here)
+        self.backends = sorted(set(self.workers.ask(Worker.backend)))
+        modes = InterfaceModes(layout.gluing, builtin_inverse)
+        feti = Feti(layout.gluing, self._borders, settings.preconditioner)
+        sampler = Sampler(self.workers, layout.regions, modes, settings.seed)
+        self.bases = Bases(self.workers, feti, modes, sampler, layout.unknowns)
+        if self.saved is not None:
+            restart.restore_bases(self.bases, arrays, self.workers.ask(Worker.basis_state))
+
+    def start(self) -> None:
+        """Give the bases their first vectors, unless they have them."""
+        if not self.bases.version:
+            self.bases.start(self._borders, self._settings.pcpg_tolerance)

@@ -1,0 +1,86 @@
+"""The ladder of coarser grids and the mesh, for a body that every process can hold whole. The draws are dealt out."""
+
+import numpy as np
+
+from sepfeti.coordinator import tuning
+from sepfeti.coordinator.reduced.sampling import LEVEL_PILOT, RUNGS
+from sepfeti.coordinator.sampled.dealt import Dealt
+from sepfeti.coordinator.sampled.estimate import Frame
+from sepfeti.coordinator.sampled.ladder import Ladder, Rung, power_of_two
+from sepfeti.coordinator.sampled.levels import LevelChoice, choose_levels, fit_tails
+from sepfeti.interface.points import REPLICATES, Design
+from sepfeti.interface.remote import Remote
+from sepfeti.interface.roles import ReplicaRole
+from sepfeti.launch.run.distribution import Layout
+from sepfeti.launch.run.methods.partitioned import Stored
+from sepfeti.launch.run.methods.sampled import Arrays, SampledRun, stored_design
+from sepfeti.launch.run.methods.spread import Spread
+from sepfeti.launch.run.owner import Owner, Subdomain
+from sepfeti.problem.case.case import Case
+from sepfeti.problem.errors import InputError
+from sepfeti.subdomain.fem.reactions import reaction_names
+
+
+class UndividedRun(SampledRun):
+    """The sampled `nodes` (2, count) are unknowns of the whole body, with their weights."""
+
+    kind, description = 2, "solves of the undivided body"
+
+    def __init__(
+        self, case: Case, layout: Layout, replicas: Remote[ReplicaRole], design: Design, nodes: np.ndarray, choice: LevelChoice
+    ) -> None:
+        self._first, self._nodes, self._choice = replicas.among(replicas.subdomains[:1]), nodes, choice
+        [self._outlines] = outlines = self._first.ask(ReplicaRole.outlines)
+        self._dealt, rungs = [], []
+        for number, (fine, coarse) in enumerate(zip(choice.numbers, [None, *choice.numbers])):
+            level, controlled = outlines[0][fine], choice.controlled and coarse is None
+            copies = replicas.keep(ReplicaRole.rung, fine, coarse, controlled, nodes, design, RUNGS + number)
+            self._dealt.append(Dealt(copies))
+            cost = level.cost + tuning.SAMPLE_SECONDS + (0.0 if coarse is None else outlines[0][coarse].cost)
+            cost = 2 * (cost + tuning.SLOPE_SECONDS * level.size * level.inputs) if controlled else cost
+            fitting = tuning.DEALT_NUMBERS / (1 + controlled) / (level.size + level.inputs + nodes.shape[1])
+            batch = power_of_two(min(max(tuning.DEALT_SECONDS / cost, REPLICATES / 2), fitting), 1, 2**16)
+            name = "mesh" if fine == len(outlines[0]) - 1 else f"grid of {level.size:,} unknowns"
+            rungs.append(Rung(name, self._dealt[-1], cost, batch, 1 + controlled))
+        frame = _frame(self._first, nodes, self._dealt[0] if choice.controlled else None)
+        super().__init__(case, layout, design, Ladder(rungs, frame, design, len(replicas)))
+        self.measured_names, [self.energy] = reaction_names(case), self._first.ask(ReplicaRole.energy)
+
+    @classmethod
+    def prepare(cls, case: Case, layout: Layout, spread: Spread) -> "UndividedRun":
+        replicas, design = _replicas(layout), spread.design
+        first = replicas.among(replicas.subdomains[:1])
+        [outlines] = first.ask(ReplicaRole.outlines)
+        [nodes] = first.ask(ReplicaRole.node_sample, tuning.SAMPLED_NODES, design, design.pilot(LEVEL_PILOT, 1, REPLICATES))
+        design = fit_tails(first, outlines, nodes, design)
+        choice = choose_levels(first, outlines, nodes, _frame(first, nodes, None), design, case.solver.tolerance)
+        return cls(case, layout, replicas, design, nodes, choice)
+
+    @classmethod
+    def restored(cls, case: Case, layout: Layout, spread: Spread, stored: Stored) -> "UndividedRun":
+        saved, replicas = stored[1].restart, _replicas(layout)
+        sizes = [level.size for level in replicas.ask(ReplicaRole.outlines)[0]]
+        if not set(saved["levels"].tolist()) <= set(sizes):
+            raise InputError(f"cannot resume from {stored[0]}: its coarser grids were made with another back end")
+        choice = LevelChoice([sizes.index(size) for size in saved["levels"]], bool(saved["controlled"][0]))
+        return cls(case, layout, replicas, stored_design(spread.design, saved), np.array(saved["nodes"]), choice)
+
+    def _choices(self) -> Arrays:
+        sizes = [self._outlines[number].size for number in self._choice.numbers]
+        return {"levels": np.array(sizes), "controlled": np.array([int(self._choice.controlled)]), "nodes": self._nodes}
+
+    def _sums(self, subdomain: int) -> tuple[np.ndarray, np.ndarray, np.ndarray | float]:
+        sums = np.array([rung.everywhere(subdomain) for rung in self._dealt])
+        known = self._dealt[0].known_everywhere(subdomain) if self._choice.controlled else 0.0
+        return self._first.ask(ReplicaRole.centre, subdomain)[0], sums, known
+
+
+def _replicas(layout: Layout) -> Remote[ReplicaRole]:
+    """Give every process the whole body."""
+    return layout.posts.keep(Owner.replica, layout.subdomains.ask(Subdomain.contents), layout.region_of, layout.models)
+
+
+def _frame(first: Remote[ReplicaRole], nodes: np.ndarray, controlled: Dealt | None) -> Frame:
+    [centre], [prescribed] = first.ask(ReplicaRole.centre_at_nodes, nodes), first.ask(ReplicaRole.prescribed_norm)
+    known = np.zeros(len(centre)) if controlled is None else controlled.known_at_nodes()
+    return Frame(centre, known, prescribed, len(centre) - nodes.shape[1])
