@@ -6,7 +6,7 @@ from sepfeti.coordinator.separated.plan import first_rank
 
 
 def expected_rank(regions: Regions, tolerance: float, spread: float) -> float:
-    """The rank that should meet a tolerance, where no logarithm of a stiffness or load scatters by more than `spread`."""
+    """The rank for a tolerance, where no logarithm of a stiffness or load scatters by more than `spread`."""
     aim = max(tolerance, tuning.FIRST_AIM)
     wider = max(1, spread / tuning.FITTED_SPREAD) ** tuning.SPREAD_POWER
     return first_rank(regions, aim, spread or 1) * (aim / tolerance) ** tuning.TIGHTER_POWER * wider

@@ -33,9 +33,9 @@ class Feti:
     ) -> np.ndarray:
         """The assembled interface values under the subdomains' condensed `loads`.
 
-        `tolerance` is the energy norm of the remaining jumps, relative
-        to the solution's. The copies are averaged at the end, so the result is continuous at any tolerance. If each column
-        has a stiffness of its own, `diagonals` are theirs on the interface, stacked.
+        `tolerance` is the energy norm of the remaining jumps, relative to the solution's. The copies are averaged at
+        the end, so the result is continuous at any tolerance. If each column has a stiffness of its own, `diagonals`
+        are theirs on the interface, stacked.
         """
         gluing, coarse = self.gluing, self._coarse
         if not gluing.size:

@@ -15,7 +15,7 @@ Inverter = Callable[[sparse.sparray], Callable[[np.ndarray], np.ndarray]]
 
 
 def inverse(matrix: sparse.sparray, large: Inverter | None = None) -> Callable[[np.ndarray], np.ndarray]:
-    """A solver for a sparse, positive definite coarse matrix and many right-hand sides. `large` may serve large ones."""
+    """A solver for a sparse, positive definite coarse matrix and many right-hand sides. `large` serves large ones."""
     if not matrix.shape[0]:
         return np.copy
     if matrix.shape[0] <= DENSE_LIMIT:

@@ -1,7 +1,6 @@
 """The gluing matrix B and its stiffness scaling."""
 
 from collections.abc import Sequence
-
 from functools import cached_property
 
 import numpy as np

@@ -100,7 +100,9 @@ class Team:
         """Run what is queued. Returns by subdomain the result of its last call, unless that was kept."""
         tasks: list[list[tuple[int, list[Step]]]] = [[] for _ in range(self.processes.count)]
         for subdomain in sorted(self._queued):
-            tasks[self.owners[subdomain] if subdomain >= 0 else ~subdomain].append((subdomain, self._queued.pop(subdomain)))
+            tasks[self.owners[subdomain] if subdomain >= 0 else ~subdomain].append(
+                (subdomain, self._queued.pop(subdomain))
+            )
         start = time.process_time()
         replies = self.processes.gather(self._work(self.processes.scatter([(True, task) for task in tasks])[1]))
         self.own_seconds += time.process_time() - start

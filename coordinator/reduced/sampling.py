@@ -83,7 +83,12 @@ class Sampler:
 
 
 def converge(
-    descent: Remote[DescentRole], modes: ModeSpace, weights: np.ndarray, accuracy: float, scales: Scales | None, most: int
+    descent: Remote[DescentRole],
+    modes: ModeSpace,
+    weights: np.ndarray,
+    accuracy: float,
+    scales: Scales | None,
+    most: int,
 ) -> int:
     """Step until a batch is solved to `accuracy` times the standard deviation. Returns the steps, `most` at most."""
     size, gain = (0.0, 0.0) if scales is None else (min(scales.std, scales.mean) ** 2, scales.energy)

@@ -81,7 +81,7 @@ def std_slope(variance: np.ndarray, noise: np.ndarray) -> np.ndarray:
 def assess(averages: Sequence[np.ndarray], weights: np.ndarray, frame: Frame, tolerance: float) -> Assessment:
     """From each rung's `averages` (3, nodes, replicates), and the first one's average `weights` (replicates,)."""
     judged = slice(len(frame.centre) - frame.measured)
-    total = np.sum([own.mean(axis=1) for own in averages], axis=0)
+    total = np.sum([own.mean(axis=2) for own in averages], axis=0)
     shift, variance = Mixing(weights.mean(), 0.0).statistics(total, frame.known)
 
     # What each replicate does to the two statistics. Only the first rung's weights are not cancelled by a difference.

@@ -1,6 +1,6 @@
 """The sampled method's loop: estimate the error from all rungs, and spend further samples where they buy most.
 
-    E[Q on the mesh] = E[Q linear] + E[Q on the first rung - Q linear] + E[Q on the next - Q on the first] + ...
+E[Q on the mesh] = E[Q linear] + E[Q on the first rung - Q linear] + E[Q on the next - Q on the first] + ...
 """
 
 import math

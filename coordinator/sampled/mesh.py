@@ -1,7 +1,6 @@
 """The top rung over the subdomains: exact solves on the mesh, by conjugate gradients with FETI as preconditioner."""
 
 from collections.abc import Sequence
-
 from dataclasses import replace
 
 import numpy as np

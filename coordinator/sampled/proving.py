@@ -46,7 +46,9 @@ class Proving:
             accuracy = 1.0 if rough else tuning.MESH_ACCURACY
             solutions, weights = self.mesh.after(model, pool, solved, bases.round_size, accuracy)
             self.design, fits = fitted(self.design, pool, model.scatter(solved, pool.weights)), fits + 1
-            self.centre = bases.workers.keep(WorkerRole.centre, solved.coordinates.here, pool.weights / pool.weights.sum())
+            self.centre = bases.workers.keep(
+                WorkerRole.centre, solved.coordinates.here, pool.weights / pool.weights.sum()
+            )
             del model, solved
 
             before, self.error = self.error, self._error(solutions, weights, aim, corrected)

@@ -17,9 +17,9 @@ from sepfeti.interface.condensed import ModeSystem
 from sepfeti.interface.modes import ModeSpace
 from sepfeti.interface.points import REPLICATES, Design, Points, Span, Weighting
 from sepfeti.interface.processes import Processes
-from sepfeti.interface.team import Team
 from sepfeti.interface.remote import Remote, each
 from sepfeti.interface.roles import CondensationRole, DescentRole, PartRole, PartSumsRole, SumsRole
+from sepfeti.interface.team import Team
 
 
 class UnfitBases(Exception):
@@ -52,9 +52,7 @@ class ReducedModel:
         self._forces = sparse.csr_array((values, places.astype(int)), (len(modes), self.inputs))
 
     @classmethod
-    def alone(
-        cls, parts: Sequence[PartRole], modes: ModeSpace, columns: Sequence[slice], steps: int
-    ) -> "ReducedModel":
+    def alone(cls, parts: Sequence[PartRole], modes: ModeSpace, columns: Sequence[slice], steps: int) -> "ReducedModel":
         """A model with all its parts in this process."""
         team = Team(Processes(), parts.__getitem__, lambda error: error)
         team.owners = [0] * len(parts)
@@ -84,7 +82,9 @@ class ReducedModel:
         products = price.product * terms @ sizes**2
         shared = calls + price.entry * np.sum(3 * sizes + 4 * terms) + price.sample
         if self.steps:
-            return shared + (self.steps + 1) * (calls + products + price.entry * sizes @ (8 + terms / 2) + self.modes.cost)
+            return shared + (self.steps + 1) * (
+                calls + products + price.entry * sizes @ (8 + terms / 2) + self.modes.cost
+            )
         modes = np.array([len(own) for own in self.modes.numbers])
         local = products + price.entry * 3 * sizes @ sizes + price.elimination * (sizes - modes) ** 2 @ sizes
         return shared + calls + local + self._system.cost

@@ -1,6 +1,5 @@
 """Finding the draws that carry the variance: the design's first guess, its fitting, and the choice among draws."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np

@@ -14,7 +14,6 @@ from sepfeti.coordinator.separated.plan import Plan
 from sepfeti.coordinator.separated.sweeps import Sweeps
 from sepfeti.problem.case.settings import Settings
 
-
 # Tests the bases in the tails for an aim, enriches them there, and returns the error that they leave.
 Prover = Callable[[float], Generator[Event, None, float]]
 

@@ -89,7 +89,13 @@ class Plan:
         return self.sweeps >= tuning.MAX_SWEEPS or (self.sweeps >= tuning.MIN_SWEEPS and gain <= enough)
 
     def judge(
-        self, settings: Settings, estimate: ErrorEstimate, residual: float, rank: int, beyond_degree: float, basis_error: float = 0.0
+        self,
+        settings: Settings,
+        estimate: ErrorEstimate,
+        residual: float,
+        rank: int,
+        beyond_degree: float,
+        basis_error: float = 0.0,
     ) -> Verdict | None:
         """The verdict on the solution of this `rank`, or None after planning the next.
 

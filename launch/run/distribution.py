@@ -7,17 +7,17 @@ import numpy as np
 
 from sepfeti.coordinator.regions import Regions
 from sepfeti.interface.gluing import Gluing
-from sepfeti.launch.run.support import glue
-from sepfeti.subdomain.undivided.price import SolvePrice, solve_price
 from sepfeti.interface.remote import Remote, each
 from sepfeti.interface.team import Team, deal
 from sepfeti.launch.run.fingerprint import fingerprint
 from sepfeti.launch.run.owner import Delivery, Outline, Owner, Subdomain
+from sepfeti.launch.run.support import glue
 from sepfeti.problem.case.case import Case
 from sepfeti.problem.errors import InputError
 from sepfeti.problem.mesh.piece import Piece
 from sepfeti.problem.partition.partition import split
 from sepfeti.subdomain.random.model import RegionModel
+from sepfeti.subdomain.undivided.price import SolvePrice, solve_price
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from sepfeti.coordinator.tuning import LAST_AIM
-from sepfeti.interface.gluing import Gluing
 from sepfeti.interface.processes import Processes
 from sepfeti.interface.team import Team
 from sepfeti.launch.mpi import job, threads
@@ -17,7 +16,6 @@ from sepfeti.launch.run.distribution import Layout, distribute
 from sepfeti.launch.run.meter import Meter
 from sepfeti.launch.run.owner import Owner
 from sepfeti.launch.run.run import Report, Run, announce, read_stored, reuse
-from sepfeti.launch.run.support import glue
 from sepfeti.problem.case.case import Case
 from sepfeti.problem.errors import InputError
 from sepfeti.solution.data.records import RunRecord

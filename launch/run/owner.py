@@ -8,13 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sepfeti.coordinator.sampled.reduced import BasesRung, ReducedModel
+from sepfeti.interface.messages import Border, SpatialFactors
 from sepfeti.interface.modes import ModeSpace
 from sepfeti.interface.points import Design
-from sepfeti.interface.roles import ControlledRungRole, PartRole, ReplicaRole
-from sepfeti.subdomain.reduced.reach import reach
-from sepfeti.subdomain.solvers.choose import builtin_inverse
-from sepfeti.interface.messages import Border, SpatialFactors
 from sepfeti.interface.processes import Processes
+from sepfeti.interface.roles import ControlledRungRole, PartRole, ReplicaRole
 from sepfeti.launch.run import meter
 from sepfeti.problem.case.case import Case
 from sepfeti.problem.mesh.piece import Piece
@@ -23,6 +21,8 @@ from sepfeti.subdomain.fem.discretise import discretise
 from sepfeti.subdomain.fem.modelling import model_region
 from sepfeti.subdomain.local import LocalProblem
 from sepfeti.subdomain.random.model import RegionModel
+from sepfeti.subdomain.reduced.reach import reach
+from sepfeti.subdomain.solvers.choose import builtin_inverse
 from sepfeti.subdomain.worker import Worker, border
 
 

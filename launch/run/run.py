@@ -7,19 +7,23 @@ from pathlib import Path
 from typing import Any
 
 from sepfeti.coordinator.outcome import Event, Verdict
-from sepfeti.interface.gluing import Gluing
 from sepfeti.launch.run.distribution import Layout
 from sepfeti.launch.run.fingerprint import refuse_changed
 from sepfeti.launch.run.meter import Meter
-from sepfeti.launch.run.owner import Owner
 from sepfeti.launch.run.methods.method import Method
 from sepfeti.launch.run.methods.partitioned import Stored
+from sepfeti.launch.run.owner import Owner
 from sepfeti.problem.case.case import Case
 from sepfeti.solution.data.records import RegionRecord, RunRecord, SubdomainRecord
 from sepfeti.solution.files import storage
 
 Report = Callable[[str, dict[str, Any]], None]
-PHASES = {"method": "choice of method", "note": "choice of method", "factorised": "factorisation", "basis": "local bases"}
+PHASES = {
+    "method": "choice of method",
+    "note": "choice of method",
+    "factorised": "factorisation",
+    "basis": "local bases",
+}
 PHASES |= {"sweep": "sweeps", "closed": "sweeps", "rank": "error estimate", "sampling": "samples", "samples": "samples"}
 ESTIMATES = ("rank", "samples")  # the events that the history keeps
 STOPPED = Verdict("checkpoint", False, "stopped before the end; resume to go on")
@@ -55,9 +59,7 @@ def reuse(stored: Stored, case: Case, layout: Layout, output: Path) -> RunRecord
 class Run:
     """One run of a case whose subdomains have been dealt out, afresh or from what is `stored`."""
 
-    def __init__(
-        self, case: Case, layout: Layout, stored: Stored | None, meter: Meter, report: Report
-    ) -> None:
+    def __init__(self, case: Case, layout: Layout, stored: Stored | None, meter: Meter, report: Report) -> None:
         self._case, self._layout, self._meter, self._report = case, layout, meter, report
         self._history: list[dict[str, Any]] = [] if stored is None else list(stored[1].history)
         self._notes = list(layout.notes)
@@ -96,7 +98,9 @@ class Run:
         method, verdict = self._method.current, self._verdict or STOPPED
         profile = self._meter.profile(self._layout.posts.ask(Owner.usage)) | self._method.profile()
         profile |= {"unknowns": self._layout.unknowns, "interface_unknowns": self._layout.gluing.size}
-        estimate = {"error_estimate": self._history[-1]["error_estimate"] if self._history else math.inf}
+        estimate: dict[str, Any] = {
+            "error_estimate": self._history[-1]["error_estimate"] if self._history else math.inf
+        }
         return RunRecord(
             self._case,
             verdict.status,

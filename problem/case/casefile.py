@@ -23,6 +23,7 @@ from sepfeti.problem.case.table import (
     Table,
     between,
     choice,
+    flag,
     expression,
     is_list,
     label,

@@ -127,6 +127,12 @@ def choice(*options: str) -> Reader[Any]:
     return read
 
 
+def flag(value: Any, place: str) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"{place} must be true or false, not {value!r}")
+    return value
+
+
 def label(value: Any, place: str) -> str:
     """A name or a whole number, as text."""
     if isinstance(value, Integral) and not isinstance(value, bool) and abs(int(value)) < 2**64:

@@ -68,7 +68,7 @@ class PartSums:
     """A part's sums over the solves in the local bases."""
 
     def __init__(self, part: Part) -> None:
-        self._part, self._tally = part, Tally(*part.nodes.shape, products=True)
+        self._part, self._tally = part, Tally(len(part.nodes), len(part.centre), products=True)
 
     def add(self, coordinates: np.ndarray, weighting: Weighting) -> None:
         deviations = coordinates - self._part.centre[:, None]

@@ -1,7 +1,6 @@
 """The choice of a local solver, by the `backend` setting, the size, and what is installed."""
 
 from collections.abc import Callable
-from collections.abc import Callable
 from importlib import import_module
 
 import numpy as np

@@ -45,7 +45,9 @@ class Replica:
     def energy(self) -> float:
         """That of the centre, with the mean stiffness and load."""
         fields = [self.centre(subdomain) for subdomain in range(len(self.body.rows))]
-        return sum(float(u @ (own.stiffness.mean @ u / 2 - own.load)) for u, own in zip(fields, self.body.form.problems))
+        return sum(
+            float(u @ (own.stiffness.mean @ u / 2 - own.load)) for u, own in zip(fields, self.body.form.problems)
+        )
 
     def prescribed_norm(self) -> float:
         """The squared norm of the fixed unknowns, which the node sample leaves out."""
@@ -54,7 +56,9 @@ class Replica:
     def pilot(self, numbers: Sequence[int], nodes: np.ndarray, design: Design, points: Points) -> np.ndarray:
         """Some levels' responses at the sampled nodes, (levels, nodes, n), for the same points."""
         chosen = [self.levels[number] for number in numbers]
-        return np.array([self.reader(level, nodes) @ own for level, own in zip(chosen, self.respond(chosen, design, points))])
+        return np.array(
+            [self.reader(level, nodes) @ own for level, own in zip(chosen, self.respond(chosen, design, points))]
+        )
 
     def rung(
         self, fine: int, coarse: int | None, controlled: bool, nodes: np.ndarray, design: Design, stream: int
@@ -97,7 +101,13 @@ class LevelRung:
     """
 
     def __init__(
-        self, replica: Replica, chosen: Sequence[Level], controlled: bool, nodes: np.ndarray, design: Design, stream: int
+        self,
+        replica: Replica,
+        chosen: Sequence[Level],
+        controlled: bool,
+        nodes: np.ndarray,
+        design: Design,
+        stream: int,
     ) -> None:
         self._replica, self._levels, self._controlled = replica, chosen, controlled
         self._design, self._stream = design, stream
@@ -119,10 +129,10 @@ class LevelRung:
         return totals
 
     def at_nodes(self) -> np.ndarray:
-        return sum(sums.tally.at_nodes for sums in self._sums) + 0.0
+        return np.sum([sums.tally.at_nodes for sums in self._sums], axis=0)
 
     def everywhere(self, subdomain: int) -> np.ndarray:
-        return self._local(subdomain, sum(sums.on_mesh() for sums in self._sums) + np.zeros(1))
+        return np.sum([self._local(subdomain, sums.on_mesh()) for sums in self._sums], axis=0)
 
     def known_at_nodes(self) -> np.ndarray:
         """The variance of the linear response."""
@@ -181,8 +191,8 @@ class _LevelSums:
 
     def on_mesh(self) -> np.ndarray:
         """The three sums at every unknown. They are asked for one subdomain at a time."""
-        if not self._products:
-            return self.tally.packed()
+        if self._on_mesh is None and not self._products:
+            self._on_mesh = self.tally.packed()
         if self._on_mesh is None:
             step = max(1, BATCH_NUMBERS // self._lift.shape[1])
             blocks = [self._lift[first : first + step] for first in range(0, self._lift.shape[0], step)]

@@ -26,7 +26,13 @@ class FetiRun(SampledRun):
     kind, description = 1, "solves on the mesh by FETI"
 
     def __init__(
-        self, case: Case, layout: Layout, partitioned: Partitioned, mesh: MeshModel, design: Design, centre: Remote[np.ndarray]
+        self,
+        case: Case,
+        layout: Layout,
+        partitioned: Partitioned,
+        mesh: MeshModel,
+        design: Design,
+        centre: Remote[np.ndarray],
     ) -> None:
         self._workers, self._centre = partitioned.workers, centre
         self._top = MeshRung(mesh, None, centre, design, RUNGS, tuning.EXACT_ACCURACY * case.solver.tolerance)
@@ -42,7 +48,9 @@ class FetiRun(SampledRun):
         return cls(case, layout, partitioned, mesh, design, centre)
 
     @classmethod
-    def restored(cls, case: Case, layout: Layout, partitioned: Partitioned, spread: Spread, stored: Stored) -> "FetiRun":
+    def restored(
+        cls, case: Case, layout: Layout, partitioned: Partitioned, spread: Spread, stored: Stored
+    ) -> "FetiRun":
         centre, nodes = (layout.owners.keep(Owner.read_array, stored[0], name) for name in ("centre", "nodes"))
         partitioned.workers.tell(Worker.use_node_sample, nodes.here)
         design = stored_design(spread.design, stored[1].restart)

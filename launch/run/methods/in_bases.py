@@ -32,7 +32,9 @@ from sepfeti.subdomain.worker import Worker
 def start_proving(partitioned: Partitioned, spread: Spread) -> Proving:
     partitioned.start()
     bases, design = partitioned.bases, spread.design
-    return Proving(bases, MeshModel(bases.workers, bases.feti, spread.columns, design.led, False), spread.columns, design)
+    return Proving(
+        bases, MeshModel(bases.workers, bases.feti, spread.columns, design.led, False), spread.columns, design
+    )
 
 
 class BasesRun(SampledRun):
@@ -40,7 +42,9 @@ class BasesRun(SampledRun):
 
     kind, description = 0, "solves in the local bases, corrected on the mesh"
 
-    def __init__(self, case: Case, layout: Layout, partitioned: Partitioned, proving: Proving, controlled: bool) -> None:
+    def __init__(
+        self, case: Case, layout: Layout, partitioned: Partitioned, proving: Proving, controlled: bool
+    ) -> None:
         self._workers, self._bases, self._controlled = partitioned.workers, partitioned.bases, controlled
         model, design, team = proving.model(), proving.design, layout.owners.team
         assert proving.centre is not None
@@ -79,7 +83,9 @@ class BasesRun(SampledRun):
         return cls(case, layout, partitioned, proving, controlled)
 
     @classmethod
-    def restored(cls, case: Case, layout: Layout, partitioned: Partitioned, spread: Spread, stored: Stored) -> "BasesRun":
+    def restored(
+        cls, case: Case, layout: Layout, partitioned: Partitioned, spread: Spread, stored: Stored
+    ) -> "BasesRun":
         saved, proving = stored[1].restart, start_proving(partitioned, spread)
         proving.design, (proving.steps, controlled) = stored_design(spread.design, saved), saved["solver"].tolist()
         assert partitioned.saved is not None

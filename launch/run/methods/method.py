@@ -42,7 +42,10 @@ class Method:
     def profile(self) -> dict[str, Any]:
         if "_partitioned" not in vars(self):
             return {"pcpg_iterations": [], "backends": [self._settings.backend]}
-        return {"pcpg_iterations": list(self._partitioned.bases.feti.iterations), "backends": self._partitioned.backends}
+        return {
+            "pcpg_iterations": list(self._partitioned.bases.feti.iterations),
+            "backends": self._partitioned.backends,
+        }
 
     @property
     def missed(self) -> int:
@@ -123,7 +126,8 @@ class Method:
             price = row.get("work_left", 0.0)
             yield event, row
             if price > max(tuning.CHEAP_SECONDS, tuning.SECOND_PILOT * tried):
-                if (yield from self._pilot(tried := price)):
+                tried = price
+                if (yield from self._pilot(price)):
                     reason = f"the rank runs away, with the error still {row['error_estimate']:.1e} at {row['rank']}"
                     break
         steps.close()
@@ -197,7 +201,9 @@ class Method:
         if kind == UndividedRun.kind:
             sampled = UndividedRun.restored(case, layout, spread, stored)
         else:
-            sampled = (BasesRun if kind == BasesRun.kind else FetiRun).restored(case, layout, self._partitioned, spread, stored)
+            sampled = (BasesRun if kind == BasesRun.kind else FetiRun).restored(
+                case, layout, self._partitioned, spread, stored
+            )
         sampled.resume(stored)
         return sampled
 
@@ -222,8 +228,13 @@ def _usable(stored: Stored, case: Case) -> bool:
         return True
     if not run.restart or settings.method == "separated":
         return False
-    free = {"method": settings.method, "max_samples": settings.max_samples, "max_rank": settings.max_rank}
-    if run.restart["ladder"][0] == UndividedRun.kind and not run.restart["shares"].size:
-        free["tolerance"] = settings.tolerance  # the terms, which depend on it, play no part
-    same = [case.quantities == run.case.quantities, replace(run.case.solver, **free) == settings]  # type: ignore[arg-type]
-    return all(same)
+    alike = replace(
+        run.case.solver, method=settings.method, max_samples=settings.max_samples, max_rank=settings.max_rank
+    )
+    if run.restart["ladder"][0] == UndividedRun.kind:  # the terms, which depend on the tolerance, play no part
+        alike = replace(alike, tolerance=settings.tolerance)
+    return alike == settings and _reactions(case) == _reactions(run.case)
+
+
+def _reactions(case: Case) -> list[Any]:
+    return [table for table in case.table.get("quantity", ()) if "take" in table]

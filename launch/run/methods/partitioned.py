@@ -33,7 +33,9 @@ class Partitioned:
         fewest = int(np.clip(tuning.MOST_SAMPLED_NODES // len(sizes), *tuning.FEWEST_SAMPLED_NODES))
         total = sum(sizes)
         nodes = each(max(fewest, tuning.SAMPLED_NODES * size // total) for size in sizes)
-        self.workers = layout.subdomains.keep(Subdomain.factorise, nodes, self.saved and self.saved.here)
+        self.workers = layout.subdomains.keep(
+            Subdomain.factorise, nodes, None if self.saved is None else self.saved.here
+        )
         self.backends = sorted(set(self.workers.ask(Worker.backend)))
         modes = InterfaceModes(layout.gluing, builtin_inverse)
         feti = Feti(layout.gluing, self._borders, settings.preconditioner)

@@ -11,6 +11,7 @@ from sepfeti.coordinator.outcome import Event, Verdict
 from sepfeti.coordinator.sampled.estimate import Mixing
 from sepfeti.coordinator.sampled.ladder import Ladder
 from sepfeti.interface.points import Design
+from sepfeti.interface.tilt import Tilt
 from sepfeti.interface.remote import Remote
 from sepfeti.launch.run.distribution import Layout
 from sepfeti.launch.run.methods.partitioned import Stored
@@ -81,10 +82,10 @@ class SampledRun(ABC):
         }
 
     def restart(self) -> Arrays:
-        rungs = self.ladder.rungs
+        rungs, tilt = self.ladder.rungs, self._design.tilt
         return self._choices() | {
             "ladder": np.array([self.kind]),
-            "shares": self._design.tilt.shares,
+            "tilt": np.column_stack([tilt.columns, tilt.reach, tilt.shares]),
             "counts": np.array([[rung.count, rung.target] for rung in rungs]),
             "wanted": self.ladder.wanted,
             "totals": np.array([rung.totals for rung in rungs]),
@@ -93,7 +94,9 @@ class SampledRun(ABC):
 
     def region_records(self) -> list[RegionRecord]:
         """One constant term."""
-        return [RegionRecord(m, np.zeros((1, len(m.families)), dtype=int), np.ones((1, 1))) for m in self._layout.models]
+        return [
+            RegionRecord(m, np.zeros((1, len(m.families)), dtype=int), np.ones((1, 1))) for m in self._layout.models
+        ]
 
     def subdomain_records(self, checkpoint: bool) -> Iterator[SubdomainRecord]:
         """One at a time, so that process 0 never holds them all."""
@@ -120,4 +123,5 @@ class SampledRun(ABC):
 
 
 def stored_design(first: Design, saved: Arrays) -> Design:
-    return replace(first, tilt=replace(first.tilt, shares=np.array(saved["shares"]).reshape(first.tilt.shares.shape)))
+    tilt = np.array(saved["tilt"])
+    return replace(first, tilt=Tilt(tilt[:, 0].astype(int), tilt[:, 1], tilt[:, 2:]))

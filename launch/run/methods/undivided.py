@@ -27,7 +27,13 @@ class UndividedRun(SampledRun):
     kind, description = 2, "solves of the undivided body"
 
     def __init__(
-        self, case: Case, layout: Layout, replicas: Remote[ReplicaRole], design: Design, nodes: np.ndarray, choice: LevelChoice
+        self,
+        case: Case,
+        layout: Layout,
+        replicas: Remote[ReplicaRole],
+        design: Design,
+        nodes: np.ndarray,
+        choice: LevelChoice,
     ) -> None:
         self._first, self._nodes, self._choice = replicas.among(replicas.subdomains[:1]), nodes, choice
         [self._outlines] = outlines = self._first.ask(ReplicaRole.outlines)
@@ -51,7 +57,9 @@ class UndividedRun(SampledRun):
         replicas, design = _replicas(layout), spread.design
         first = replicas.among(replicas.subdomains[:1])
         [outlines] = first.ask(ReplicaRole.outlines)
-        [nodes] = first.ask(ReplicaRole.node_sample, tuning.SAMPLED_NODES, design, design.pilot(LEVEL_PILOT, 1, REPLICATES))
+        [nodes] = first.ask(
+            ReplicaRole.node_sample, tuning.SAMPLED_NODES, design, design.pilot(LEVEL_PILOT, 1, REPLICATES)
+        )
         design = fit_tails(first, outlines, nodes, design)
         choice = choose_levels(first, outlines, nodes, _frame(first, nodes, None), design, case.solver.tolerance)
         return cls(case, layout, replicas, design, nodes, choice)
