@@ -122,6 +122,9 @@ def _quantities(found: Inventory) -> Iterator[str]:
     body = Body(found.pieces)
     yield f"Supports: {counted(int(body.fixed.sum()), 'fixed unknown')}; no rigid motion is left"
     for quantity in found.case.quantities:
+        if quantity.take:
+            yield f"Quantity {quantity.name!r}: {' '.join(filter(None, (quantity.take, quantity.component)))}"
+            continue
         observations = make_observations(found.case, quantity, body, None)
         what = " ".join(filter(None, (quantity.field, quantity.component)))
         if quantity.point is not None:

@@ -83,13 +83,19 @@ class Boundary:
 
 @dataclass(frozen=True)
 class Quantity:
-    """A number derived from the solution: at `point`, or integrated with the weight `integral`."""
+    """A number derived from the solution: at `point`, integrated with the weight `integral`, or a reaction.
+
+    A reaction passes through the facets in `groups` at which `where` holds.
+    """
 
     name: str
     point: tuple[float, ...] | None = None
     integral: Expression | None = None
     component: str | None = None
     field: Literal["solution", "flux", "stress"] = "solution"
+    take: Literal["reaction"] | None = None
+    groups: tuple[str, ...] = ()
+    where: Expression | None = None
 
 
 @dataclass(frozen=True)

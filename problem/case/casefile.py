@@ -115,6 +115,8 @@ def make_case(table: Mapping[str, Any], folder: str | Path = ".", name: str = "c
         boundaries = [_read_boundary(entry, i, physics) for i, entry in enumerate(lists["boundary"], 1)]
     quantities = tuple(_read_quantity(entry, f"quantity-{i}", physics) for i, entry in enumerate(lists["quantity"], 1))
     refuse_repeats([quantity.name for quantity in quantities], "quantities")
+    if mesh is None and (reactions := [quantity.name for quantity in quantities if quantity.take]):
+        raise InputError(f"quantity {reactions[0]!r}: a reaction needs a mesh, and this case is given as matrices")
     solver = _read_solver(top.entries.get("solver", {}))
     plain = _plain(top.entries | {key: entries for key, entries in lists.items() if key in top})
     case = Case(name, mesh, physics, regions, tuple(boundaries), quantities, solver, folder, plain)
@@ -202,8 +204,12 @@ def _read_boundary(entries: Any, count: int, physics: Physics) -> Boundary:
 def _read_quantity(entries: Any, name: str, physics: Physics | None) -> Quantity:
     if isinstance(entries, Mapping) and entries.get("name") is not None:
         name = label(entries["name"], f"{name}, name")
-    table = Table(entries, f"quantity {name!r}", ("name", "point", "integral", "component", "field"))
-    table.exactly_one("point", "integral")
+    keys = ("name", "point", "integral", "take", "where", "group", "component", "field")
+    table = Table(entries, f"quantity {name!r}", keys)
+    if table.exactly_one("point", "integral", "take") == "take":
+        _check_reaction(table)
+    else:
+        table.forbid(["where", "group"], 'goes with take = "reaction"')
     field: Any = table.get("field", choice("solution", "flux", "stress")) or "solution"
     if physics and field not in _FIELDS[physics.kind]:
         raise table.error(f"{physics.kind} has no field {field!r}; did you mean {_FIELDS[physics.kind][1]!r}?")
@@ -215,7 +221,17 @@ def _read_quantity(entries: Any, name: str, physics: Physics | None) -> Quantity
     else:
         component = table.get("component", choice(*AXES, "magnitude")) or ("magnitude" if physics else None)
     point = table.get("point", list_of(number, 1, 3))
-    return Quantity(name, point, table.get("integral", expression), component, field)
+    take: Any = "reaction" if "take" in table else None
+    groups, where = table.get("group", read_groups) or (), table.get("where", expression)
+    return Quantity(name, point, table.get("integral", expression), component, field, take, groups, where)
+
+
+def _check_reaction(table: Table) -> None:
+    if table.need("take", label).strip().lower() != "reaction":
+        raise table.error(f'take can only be "reaction", not {shorten(table.entries["take"])}')
+    table.forbid(["field"], "does not apply to a reaction")
+    if "where" not in table and "group" not in table:
+        raise table.error("a reaction needs 'group' or 'where' to say which facets it passes through")
 
 
 def _read_solver(entries: Any) -> Settings:

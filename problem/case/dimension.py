@@ -24,7 +24,7 @@ def check_dimension(case: Case, dim: int) -> None:
             raise InputError(f"{boundary.place}: a {dim}D mesh has no component {AXES[boundary.component]!r}")
         _check_values((*boundary.values, boundary.where), dim)
     for quantity in case.quantities:
-        _check_quantity(case, quantity, dim)
+        check_quantity(case, quantity, dim)
 
 
 def _check_length(length: int, dim: int, place: str) -> None:
@@ -43,11 +43,12 @@ def _check_values(values: tuple[Value | None, ...], dim: int) -> None:
             formula.require_dimension(dim)
 
 
-def _check_quantity(case: Case, quantity: Quantity, dim: int) -> None:
+def check_quantity(case: Case, quantity: Quantity, dim: int) -> None:
+    """Refuse a point, an expression or a component that does not suit `dim` dimensions."""
     place = f"quantity {quantity.name!r}"
     if quantity.point:
         _check_length(len(quantity.point), dim, f"{place}, point")
-    _check_values((quantity.integral,), dim)
+    _check_values((quantity.integral, quantity.where), dim)
     plane_strain = case.physics is not None and case.physics.plane == "strain"
     if dim == 2 and "z" in (quantity.component or "") and not (quantity.component == "zz" and plane_strain):
         raise InputError(f"{place}: this 2D problem has no component {quantity.component!r}")

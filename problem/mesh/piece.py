@@ -1,6 +1,6 @@
 """The share of the mesh that one subdomain owns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -24,6 +24,8 @@ class Piece:
     values: np.ndarray  # (n, components), zero where not fixed
     facets: dict[int, dict[str, np.ndarray]]
     size: float  # the mesh size that expressions take, the same for all pieces
+    groups: dict[str, np.ndarray] = field(default_factory=dict)  # the nodes of each that a boundary or quantity names
+    reactions: np.ndarray | None = None  # (n components, r) weights of the case's `linear_reactions`; not stored
 
     @property
     def components(self) -> int:

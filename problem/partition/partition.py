@@ -1,11 +1,12 @@
 """From a case to its subdomains: mesh, regions, parts, supports and loaded facets."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from sepfeti.problem.case import limits
-from sepfeti.problem.case.case import Case, MeshSource, RandomField
+from sepfeti.problem.case.case import Boundary, Case, MeshSource, RandomField
 from sepfeti.problem.case.dimension import check_dimension
 from sepfeti.problem.errors import InputError
 from sepfeti.problem.mesh.boxes import mesh_boxes
@@ -16,6 +17,7 @@ from sepfeti.problem.mesh.piece import Piece
 from sepfeti.problem.mesh.reference import REFERENCE_CELLS, SECOND_ORDER
 from sepfeti.problem.partition.facets import Selection, select_boundary
 from sepfeti.problem.partition.parts import cut
+from sepfeti.problem.partition.reactions import components_of, linear_reactions, select_reaction, support_shares
 from sepfeti.problem.partition.regions import extent_of, select_regions
 from sepfeti.problem.partition.supports import prescribe, require_support
 from sepfeti.problem.text import listing, position
@@ -42,6 +44,8 @@ class Partition:
         self._region_cells = select_regions(case.regions, mesh, self.size, meshed_boxes=source.file is None)
         selections = [select_boundary(b, mesh, self.size, written, self.notes) for b in case.boundaries]
         self._fixed, self._values = prescribe(case, selections, mesh, self.components, self.size, self.notes)
+        self._reactions = self._weigh_reactions(case, selections, written)
+        self._groups = self._mark_groups(case, written)
 
         parts = [self._cut(region.name, region.parts, c) for region, c in zip(case.regions, self._region_cells)]
         self._cells = [cells for region in parts for cells in region]
@@ -70,6 +74,27 @@ class Partition:
             return self.piece(subdomains[0])
         cells = self._region_cells[region]
         return self._piece(subdomains, cells, self._nodes_of(cells))
+
+    def _weigh_reactions(self, case: Case, selections: Sequence[Selection], written: int) -> np.ndarray:
+        """(nodes, components, r) for the linear reactions. Any reaction that selects nothing is refused."""
+        chosen = {own.name: select_reaction(own, self.mesh, self.size, written) for own in case.quantities if own.take}
+        supports = [pair for pair in zip(case.boundaries, selections) if pair[0].kind == "value"]
+        linear = linear_reactions(case)
+        weights = np.zeros((*self._fixed.shape, len(linear)))
+        for number, quantity in enumerate(linear):
+            [component] = components_of(quantity, self.components)
+            weights[:, component, number] = support_shares(self.mesh, chosen[quantity.name], supports, component)
+        return weights * self._fixed[:, :, None]
+
+    def _mark_groups(self, case: Case, written: int) -> dict[str, np.ndarray]:
+        """A mask of the nodes for each group that a boundary or a quantity names, so that a result can find it."""
+        named = [own.groups for own in case.boundaries] + [own.groups for own in case.quantities]
+        marks = {name: np.zeros(len(self.mesh.points), bool) for groups in named for name in groups}
+        for name, mark in marks.items():
+            whole = Boundary(f"group {name!r}", (name,), None, "value", ())
+            with suppress(InputError):  # An empty group may stand beside others.
+                mark[select_boundary(whole, self.mesh, self.size, written, []).nodes] = True
+        return marks
 
     def _cut(self, name: str, parts: int, cells: np.ndarray) -> list[np.ndarray]:
         if parts > len(cells):
@@ -124,6 +149,10 @@ class Partition:
             values=self._values.take(nodes, axis=0),
             facets=facets,
             size=self.size,
+            groups={name: np.flatnonzero(mark[nodes]) for name, mark in self._groups.items() if mark[nodes].any()},
+            reactions=self._reactions[nodes].reshape(len(nodes) * self.components, -1)
+            if self._reactions.size
+            else None,
         )
 
 

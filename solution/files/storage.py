@@ -168,6 +168,7 @@ def _subdomain_tree(record: SubdomainRecord) -> Tree:
         "cells": piece.cells,
         "facets": {str(boundary): blocks for boundary, blocks in piece.facets.items()},
         "restart": record.restart,
+        **({"groups": piece.groups} if piece.groups else {}),
         **({} if record.sampled is None else {"sampled": _sampled_tree(record.sampled)}),
     }
 
@@ -191,6 +192,7 @@ def _read_subdomain(file: h5py.File, number: int, mapping: mmap | None = None) -
         region=int(tree["region"]),
         size=float(tree["size"]),
         cells=tree["cells"],
+        groups=tree.get("groups", {}),
         facets={int(boundary): blocks for boundary, blocks in tree["facets"].items()},
         **{key: tree[key] for key in _PIECE_ARRAYS},
     )

@@ -1,0 +1,56 @@
+"""Which share of each node's support force belongs to a reaction."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sepfeti.problem.case.case import Boundary, Case, Quantity
+from sepfeti.problem.case.expression import AXES
+from sepfeti.problem.mesh.mesh import Mesh
+from sepfeti.problem.mesh.reference import corner_count
+from sepfeti.problem.partition.facets import Selection, select_boundary
+
+Support = tuple[Boundary, Selection]
+
+
+def linear_reactions(case: Case) -> list[Quantity]:
+    """The case's reactions that are one weighted sum of nodal forces, as a magnitude is not."""
+    return [own for own in case.quantities if own.take == "reaction" and own.component != "magnitude"]
+
+
+def components_of(quantity: Quantity, components: int) -> list[int]:
+    """The components of the force that a reaction reads."""
+    return list(range(components)) if quantity.component in (None, "magnitude") else [AXES.index(quantity.component)]
+
+
+def select_reaction(quantity: Quantity, mesh: Mesh, size: float, written: int) -> Selection:
+    """The facets, or else the nodes, that a support with the same `where` and `group` would hold."""
+    boundary = Boundary(f"quantity {quantity.name!r}", quantity.groups, quantity.where, "value", ())
+    return select_boundary(boundary, mesh, size, written, [])
+
+
+def support_shares(mesh: Mesh, chosen: Selection, supports: Sequence[Support], component: int) -> np.ndarray:
+    """(nodes,) the share that passes through the `chosen` facets, if the node is fixed in this component.
+
+    A node's force is dealt to the held facets round it by their areas, so that reactions which meet add up.
+    """
+    holding = [selection for boundary, selection in supports if boundary.component in (None, component)]
+    inside, total = np.zeros((2, len(mesh.points)))
+    for kind in dict.fromkeys(kind for selection in holding for kind in selection.facets):
+        held = [selection.facets[kind] for selection in holding if kind in selection.facets]
+        keys, first = np.unique(np.concatenate([facets.keys for facets in held]), return_index=True)
+        nodes = np.concatenate([facets.nodes for facets in held])[first]
+        areas = _areas(mesh.points[nodes[:, : corner_count(kind)]])[:, None] / nodes.shape[1]
+        taken = np.isin(keys, chosen.facets[kind].keys if kind in chosen.facets else keys[:0])
+        np.add.at(total, nodes, areas)
+        np.add.at(inside, nodes[taken], areas[taken])
+    shares = np.zeros(len(mesh.points))
+    shares[chosen.nodes] = 1.0
+    return np.divide(inside, total, out=shares, where=total > 0) if chosen.facets else shares
+
+
+def _areas(corners: np.ndarray) -> np.ndarray:
+    """Of lines, triangles or quadrilaterals (f, corners, dim), taken as flat."""
+    if corners.shape[1] == 2:
+        return np.linalg.norm(corners[:, 1] - corners[:, 0], axis=1)
+    return np.linalg.norm(np.cross(corners[:, 2] - corners[:, 0], corners[:, -1] - corners[:, 1]), axis=1) / 2
