@@ -11,8 +11,8 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from sepfeti.problem.errors import InputError
 from sepfeti.solution.data.body import Body
+from sepfeti.solution.realisations.inputs import Inputs
 from sepfeti.solution.solution import Solution
-from sepfeti.solution.statistics.inputs import Inputs
 from sepfeti.subdomain.local import LocalProblem
 from sepfeti.subdomain.solvers.choose import factorise
 

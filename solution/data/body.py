@@ -36,6 +36,16 @@ class Body:
         """Where the subdomain's unknowns lie in a flattened field."""
         return (self.rows[subdomain][:, None] * self.components + np.arange(self.components)).ravel()
 
+    def unknowns_in(self, reads: Iterable[tuple[int, np.ndarray]]) -> np.ndarray:
+        """Where some of some subdomains' unknowns lie in a flattened field."""
+        return np.concatenate([self.unknowns(subdomain)[own] for subdomain, own in reads])
+
+    def reads_of(self, unknowns: np.ndarray) -> tuple[list[tuple[int, np.ndarray]], np.ndarray]:
+        """The inverse of `unknowns_in`, and the `unknowns` in its order."""
+        owners = self.node_subdomains[unknowns // self.components]
+        reads = [(s, np.flatnonzero(np.isin(self.unknowns(s), unknowns[owners == s]))) for s in set(owners.tolist())]
+        return reads, self.unknowns_in(reads) if reads else unknowns
+
     def join(self, parts: Iterable[np.ndarray]) -> np.ndarray:
         """A field (..., nodes, components) from each subdomain's values (..., unknowns), which agree where shared."""
         field = np.empty(0)

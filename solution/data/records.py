@@ -39,12 +39,15 @@ class SampledRecord:
 
     If the local bases served, `blocks` are projected on the subdomain's `basis`, whose columns are the lift, the
     interface modes with the numbers `modes` (k,), and the bubbles. Otherwise realisations need solves on the mesh.
+    Given matrices cannot be assembled again, so for their interface forces `rows` holds the `boundary` rows of
+    K_j basis (1 + J, b, m) and of the loads (1 + L, b).
     """
 
     mean: np.ndarray
     variance: np.ndarray
     blocks: Blocks | None = None
     modes: np.ndarray | None = None
+    rows: Blocks | None = None
 
 
 @dataclass(frozen=True, eq=False)

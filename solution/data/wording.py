@@ -30,3 +30,13 @@ def wording_of(run: RunRecord) -> Wording:
         return Wording("converged", "Converged", "", "")
     advice = "This is the best solution found. Every number and figure below is less accurate than the case asked for."
     return Wording("failed", "NOT CONVERGED", advice, f"NOT CONVERGED, {estimate}")
+
+
+def samples_of(run: RunRecord) -> int:
+    """How many samples the run took, on all its rungs."""
+    return int(sum(rung["samples"] for rung in run.rungs))
+
+
+def effort_of(run: RunRecord, rank: int) -> str:
+    """The rank, or the number of samples, in words."""
+    return f"{samples_of(run):,} samples" if run.method == "sampled" else f"rank {rank}"

@@ -177,12 +177,15 @@ def _sampled_tree(record: SampledRecord) -> Tree:
     tree: Tree = {"mean": record.mean, "variance": record.variance}
     if record.blocks is not None:
         tree |= {"stiffness": record.blocks.stiffness, "load": record.blocks.load, "modes": record.modes}
+    if record.rows is not None:
+        tree["rows"] = vars(record.rows)
     return tree
 
 
 def _read_sampled(tree: Tree) -> SampledRecord:
     blocks = Blocks(tree["stiffness"], tree["load"]) if "stiffness" in tree else None
-    return SampledRecord(tree["mean"], tree["variance"], blocks, tree.get("modes"))
+    rows = Blocks(**tree["rows"]) if "rows" in tree else None
+    return SampledRecord(tree["mean"], tree["variance"], blocks, tree.get("modes"), rows)
 
 
 def _read_subdomain(file: h5py.File, number: int, mapping: mmap | None = None) -> SubdomainRecord:

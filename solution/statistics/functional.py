@@ -10,19 +10,35 @@ coefficient a enters only a flux or a stress. What is linear in u collapses to o
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
-from scipy.linalg import block_diag
 
-from sepfeti.problem.case.case import Case, Quantity
-from sepfeti.solution.data.body import Body
-from sepfeti.solution.data.records import SubdomainRecord
-from sepfeti.solution.statistics.inputs import Inputs
-from sepfeti.solution.statistics.observations import Observation, make_observations
+from sepfeti.problem.case.case import Quantity
+from sepfeti.solution.realisations.model import Matrix, Realisations
+from sepfeti.solution.statistics.observations import Observation
 from sepfeti.subdomain.random.field import FieldValues
 from sepfeti.subdomain.random.model import COEFFICIENT
 
 WORK_ENTRIES = 2**21
+
+
+class Part(Protocol):
+    """A share of a quantity that is not linear in the terms."""
+
+    def __call__(self, xi: np.ndarray, terms: np.ndarray) -> np.ndarray:
+        """Values (n,)."""
+
+    def linearised(self, terms: np.ndarray) -> np.ndarray:
+        """The gradient (r,) at `terms` (r,), for the mean coefficient."""
+
+    @property
+    def carries_coefficient(self) -> bool:
+        """Whether it depends on the inputs other than through the terms."""
+
+    @property
+    def cost(self) -> float:
+        """Rough operations for one sample; dense products count less, as they run faster."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,14 +51,23 @@ class NonlinearPart:
 
     observation: Observation
     offset: np.ndarray
-    basis: np.ndarray
-    coordinates: np.ndarray
+    basis: Matrix
+    coordinates: Matrix
     coefficient: FieldValues | None
     columns: slice
 
     def __call__(self, xi: np.ndarray, terms: np.ndarray) -> np.ndarray:
         step = max(1, WORK_ENTRIES // max(self.observation.probe.shape))
         return np.concatenate([self._values(xi[i : i + step], terms[i : i + step]) for i in range(0, len(xi), step)])
+
+    @property
+    def carries_coefficient(self) -> bool:
+        return self.coefficient is not None
+
+    @property
+    def cost(self) -> float:
+        dense = self.basis.size / 8 if isinstance(self.basis, np.ndarray) else self.basis.size
+        return self.observation.probe.nnz + dense + 10 * len(self.observation.weights)
 
     def _response(self, terms: np.ndarray) -> np.ndarray:
         """P u as (points, components, samples)."""
@@ -60,7 +85,6 @@ class NonlinearPart:
         )
 
     def linearised(self, terms: np.ndarray) -> np.ndarray:
-        """The gradient (r,) at `terms` (r,), for the mean coefficient."""
         response = self._response(terms[None])[:, :, 0]
         weights = self.observation.weights * (1.0 if self.coefficient is None else self.coefficient.mean)
         if self.observation.pooled:
@@ -76,7 +100,7 @@ class Functional:
 
     constant: float
     linear: np.ndarray
-    nonlinear: tuple[NonlinearPart, ...]
+    nonlinear: tuple[Part, ...]
 
     def __call__(self, xi: np.ndarray, terms: np.ndarray) -> np.ndarray:
         """Values (n,) from the inputs (n, inputs) and the terms (n, r) at them."""
@@ -87,25 +111,18 @@ class Functional:
 
     @property
     def carries_coefficient(self) -> bool:
-        return any(part.coefficient is not None for part in self.nonlinear)
+        return any(part.carries_coefficient for part in self.nonlinear)
 
     @property
     def cost(self) -> float:
-        """Rough operations on the mesh for one sample; dense products count less, as they run faster."""
-        return sum(p.observation.probe.nnz + p.basis.size / 8 + 10 * len(p.observation.weights) for p in self.nonlinear)
+        return sum(part.cost for part in self.nonlinear)
 
 
-def make_functional(
-    case: Case,
-    definition: Quantity,
-    body: Body,
-    subdomains: Sequence[SubdomainRecord],
-    inputs: Inputs,
-    node: int | None,
-) -> Functional:
-    """Reduce the quantity to the terms. With `node`, a number of the user's, it is the solution there."""
-    constant, linear, nonlinear = 0.0, np.zeros(subdomains[0].coordinates.shape[1]), []
-    for observation in make_observations(case, definition, body, node):
+def make_functional(definition: Quantity, observations: Sequence[Observation], model: Realisations) -> Functional:
+    """Reduce the quantity to the model's terms."""
+    body, inputs = model.body, model.inputs
+    constant, linear, nonlinear = 0.0, np.zeros(model.size), []
+    for observation in observations:
         coefficient, columns = None, slice(0)
         if definition.field != "solution":
             field = inputs.regions[observation.region].model.fields[COEFFICIENT]
@@ -115,13 +132,8 @@ def make_functional(
             if not coefficient.std.any():
                 observation, coefficient = observation.scaled(coefficient.mean), None
         # Prescribed values enter as constants, so that they are exact in every sample.
-        unknowns = np.concatenate([body.unknowns(subdomain)[own] for subdomain, own in observation.reads])
-        offset = observation.probe @ body.values.ravel()[unknowns]
-        basis = block_diag(*(subdomains[subdomain].basis[own] for subdomain, own in observation.reads))
-        basis[body.fixed.ravel()[unknowns]] = 0.0
-        coordinates = np.vstack([subdomains[subdomain].coordinates for subdomain, _ in observation.reads])
-        if len(basis) < len(coordinates):
-            basis, coordinates = np.eye(len(basis)), basis @ coordinates
+        offset = observation.probe @ body.values.ravel()[body.unknowns_in(observation.reads)]
+        basis, coordinates = model.read(observation.reads)
         if observation.norm or coefficient is not None:
             nonlinear.append(NonlinearPart(observation, offset, basis, coordinates, coefficient, columns))
         else:

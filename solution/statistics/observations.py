@@ -42,8 +42,8 @@ class Observation:
 
 def node_definition(case: Case, body: Body, name: str, node: Any, keys: dict[str, Any]) -> Quantity:
     """The quantity at the node that the user numbers `node`."""
-    if "point" in keys or "integral" in keys:
-        raise InputError(f"quantity {name!r}: give only one of node, point and integral")
+    if "point" in keys or "integral" in keys or "take" in keys:
+        raise InputError(f"quantity {name!r}: give only one of node, point and integral, or take")
     if not isinstance(node, int | np.integer) or node not in body.node_ids:
         low, high = body.node_ids.min(), body.node_ids.max()
         raise InputError(f"quantity {name!r}: there is no node {node!r}; the numbers run from {low} to {high}")

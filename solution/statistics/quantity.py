@@ -1,6 +1,7 @@
 """A random number derived from the solution, and its statistics."""
 
-from collections.abc import Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -8,39 +9,47 @@ from numpy.typing import ArrayLike
 
 from sepfeti.problem.case.case import Quantity
 from sepfeti.problem.errors import InputError
-from sepfeti.solution.statistics import estimate, sobol
+from sepfeti.solution.realisations.inputs import check_sampling
+from sepfeti.solution.realisations.model import Realisations
+from sepfeti.solution.statistics import estimate
 from sepfeti.solution.statistics.estimate import Estimate
 from sepfeti.solution.statistics.functional import Functional
-from sepfeti.solution.statistics.inputs import Inputs, check_sampling
 from sepfeti.solution.statistics.moments import TermMoments
+from sepfeti.solution.statistics.sobol import SobolIndices
 
 DEFAULT_SAMPLES = 200_000
-SOBOL_SAMPLES = 50_000
-WORK = 2e9  # Default samples shrink to about this many operations, a few seconds.
-REPLICATES = 8
-GOOD_ENOUGH = 2e-4  # A sampling error below this share of the standard deviation is not worth more samples.
 
 
-class RandomQuantity:
-    """A point value or an integral. Get one from `Solution.quantity`.
+class RandomQuantity(ABC):
+    """A point value, an integral or a reaction. Get one from `Solution.quantity`.
 
     `mean`, `std`, `quantile` and `exceedance` give floats whose `.error` is the standard error of the sampling,
-    0 in closed form. It does not include the error of the solution itself.
-
-    closed_form: whether the mean, the standard deviation and the Sobol' indices need no sampling.
+    0 in closed form. It does not include the error of the solution itself, except where a number comes from the fields
+    that a sampled run stored.
 
     >>> end.closed_form, end.mean.error
     (True, 0.0)
     """
 
-    def __init__(self, definition: Quantity, functional: Functional, inputs: Inputs, moments: TermMoments) -> None:
+    def __init__(
+        self, definition: Quantity, reduce: Callable[[Realisations], Functional], realisations: Realisations
+    ) -> None:
         self.name = definition.name
         self.definition = definition
-        self.closed_form = not functional.nonlinear
-        self._functional = functional
-        self._inputs = inputs
-        self._moments = moments
+        self._reduce = reduce
+        self._realisations = realisations
+        self._inputs = realisations.inputs
         self._ordered: dict[tuple[int, int], np.ndarray] = {}
+
+    @property
+    @abstractmethod
+    def closed_form(self) -> bool:
+        """Whether the mean, the standard deviation and the Sobol' indices need no sampling."""
+
+    @property
+    @abstractmethod
+    def free(self) -> bool:
+        """Whether the mean and the standard deviation come at once, with nothing assembled and nothing solved."""
 
     def __repr__(self) -> str:
         return f"<Quantity {self.name!r}: mean {self.mean:.6g}, std {self.std:.4g}>"
@@ -63,7 +72,7 @@ class RandomQuantity:
         """
         checked, batch = self._inputs.checked(xi), self._inputs.batch
         batches = (checked[start : start + batch] for start in range(0, len(checked), batch))
-        return np.concatenate([np.empty(0), *(self._functional(xi, self._inputs.terms(xi)) for xi in batches)])
+        return np.concatenate([np.empty(0), *(self._functional(xi, self._realisations.terms(xi)) for xi in batches)])
 
     def sample(self, n: int, seed: int = 0) -> np.ndarray:
         """`n` independent values. Quantities sampled with the same seed see the same inputs.
@@ -74,7 +83,7 @@ class RandomQuantity:
         check_sampling(n, seed)
         values = np.empty(n)
         for start, xi in zip(range(0, n, self._inputs.batch), self._inputs.draw(n, seed)):
-            values[start : start + len(xi)] = self._functional(xi, self._inputs.terms(xi))
+            values[start : start + len(xi)] = self._functional(xi, self._realisations.drawn_terms(xi))
         return values
 
     def quantile(self, p: ArrayLike, n: int | None = None, seed: int = 0) -> Estimate | np.ndarray:
@@ -86,7 +95,7 @@ class RandomQuantity:
         probabilities = self._numbers(p, "p")
         if ((probabilities < 0) | (probabilities > 1)).any():
             raise InputError(f"quantity {self.name!r}: a quantile's probability lies between 0 and 1, not {p!r}")
-        values, errors = estimate.quantiles(self._ordered_sample(n, seed), probabilities)
+        values, errors = self._quantiles(self._ordered_sample(n, seed), probabilities)
         return values if probabilities.ndim else Estimate(float(values), float(errors))
 
     def exceedance(self, level: ArrayLike, n: int | None = None, seed: int = 0) -> Estimate | np.ndarray:
@@ -114,19 +123,15 @@ class RandomQuantity:
             raise InputError(f"quantity {self.name!r} has no density: it is always {ordered[0]:.6g}")
         return estimate.density(ordered, None if values is None else self._numbers(values, "values"))
 
-    def sobol(self, by: str = "region", n: int | None = None, seed: int = 0) -> sobol.SobolIndices:
+    def sobol(self, by: str = "region", n: int | None = None, seed: int = 0) -> SobolIndices:
         """Sobol' indices of each "region" or "input". They are sampled if there is no closed form or `n` is given.
 
         >>> end.sobol().first.round(2)
         array([0.85, 0.15])
         """
-        if self.closed_form and n is None:
-            weights = self._functional.linear
-            return sobol.closed_form(self._inputs, self._moments, by, lambda c: np.maximum(weights @ c @ weights, 0.0))
-        if n is None:
-            n = self._affordable(SOBOL_SAMPLES, groups=len(sobol.make_groups(self._inputs, by)))
-        check_sampling(n, seed, least=2)
-        return sobol.sampled(self._inputs, by, self._functional, n, seed)
+        if n is not None or not self.closed_form:
+            check_sampling(2 if n is None else n, seed, least=2)
+        return self._sobol(by, n, seed)
 
     def _numbers(self, given: ArrayLike, what: str) -> np.ndarray:
         try:
@@ -138,9 +143,8 @@ class RandomQuantity:
         return numbers
 
     def _affordable(self, wanted: int, groups: int = 0) -> int:
-        """Fewer samples where each is dear: for an integral over a large mesh, or with hundreds of regions."""
-        passes = 1 + (1 + np.log2(len(self._inputs.regions)) + groups / len(self._inputs.regions) if groups else 0)
-        return int(np.clip(WORK / ((1 + groups) * self._functional.cost + passes * self._inputs.cost), 512, wanted))
+        """Fewer samples where each is dear: with solves, a large mesh or hundreds of regions."""
+        return self._realisations.affordable(wanted, self._functional.cost, groups)
 
     def _ordered_sample(self, n: int | None, seed: int) -> np.ndarray:
         """A sorted sample; the last one is kept, as several quantiles and levels are usually asked for."""
@@ -151,50 +155,38 @@ class RandomQuantity:
             self._ordered[n, seed].sort()
         return self._ordered[n, seed]
 
-    @cached_property
-    def _mean_and_std(self) -> tuple[Estimate, Estimate]:
-        if self.closed_form:
-            weights = self._functional.linear
-            variance = max(weights @ self._moments.covariance @ weights, 0.0)
-            return Estimate(self._functional.constant + weights @ self._moments.mean), Estimate(np.sqrt(variance))
-        if not self._functional.carries_coefficient:
-            # A magnitude is nearly linear unless its mean is small, so a few plain samples usually settle it.
-            count = self._affordable(4096) // REPLICATES
-            replicates = [np.concatenate(list(self._inputs.draw(count, seed))) for seed in range(REPLICATES)]
-            mean, std = self._sampled_moments(replicates, self._functional.linearised(self._moments.mean))
-            if max(mean.error, std.error) <= max(GOOD_ENOUGH * std, 1e-14 * abs(mean)):
-                return mean, std
-        power = int(np.log2(self._affordable(2**16) // REPLICATES))
-        replicates = [self._inputs.draw_evenly(power, seed) for seed in range(REPLICATES)]
-        return self._sampled_moments(replicates, self._functional.linearised(self._moments.mean))
+    def _quantiles(self, ordered: np.ndarray, probabilities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return estimate.quantiles(ordered, probabilities)
 
-    def _sampled_moments(self, replicates: Sequence[np.ndarray], tangent: np.ndarray) -> tuple[Estimate, Estimate]:
-        """Mean and standard deviation, with the linear form `tangent` (r,) of the terms as a control variate."""
-        terms = map(self._inputs.terms, replicates)
-        pairs = [(self._functional(xi, at), (at - self._moments.mean) @ tangent) for xi, at in zip(replicates, terms)]
-        values, control = np.array(pairs).transpose(1, 0, 2)
-        origin = values[0, 0]  # Taken out first, so that a constant has no variance at all.
-        values = values - origin
-        slope = np.sum((values - values.mean()) * control) / (np.sum((control - control.mean()) ** 2) or np.inf)
-        mean = estimate.from_replicates((values - slope * control).mean(axis=1))
-        known = slope**2 * (tangent @ self._moments.covariance @ tangent)
-        variance = estimate.from_replicates(known + ((values - mean) ** 2 - (slope * control) ** 2).mean(axis=1))
-        std = np.sqrt(max(variance, 0.0))
-        return Estimate(origin + mean, mean.error), Estimate(std, np.sqrt(std**2 + variance.error) - std)
+    @cached_property
+    def _functional(self) -> Functional:
+        return self._reduce(self._realisations)
+
+    @cached_property
+    @abstractmethod
+    def _mean_and_std(self) -> tuple[Estimate, Estimate]:
+        """Found together, since they share their samples."""
+
+    @abstractmethod
+    def _sobol(self, by: str, n: int | None, seed: int) -> SobolIndices:
+        """`sobol`, with its sample size checked."""
+
+    @abstractmethod
+    def _shared_sample(self, count: int) -> np.ndarray:
+        """Up to `count` values, at inputs that are the same for all quantities."""
 
 
 def covariance(quantities: Sequence[RandomQuantity]) -> np.ndarray:
     """The covariance matrix of quantities of one solution. Its diagonal is the square of their `std`."""
     if not quantities:
         return np.zeros((0, 0))
-    inputs, moments = quantities[0]._inputs, quantities[0]._moments
-    if any(quantity._inputs is not inputs for quantity in quantities):
+    if any(quantity._realisations is not quantities[0]._realisations for quantity in quantities):
         raise InputError("a covariance needs quantities of one and the same solution")
     if all(quantity.closed_form for quantity in quantities):
         weights = np.array([quantity._functional.linear for quantity in quantities])
-        return weights @ moments.covariance @ weights.T
-    xi = inputs.draw_evenly(int(np.log2(min(quantity._affordable(2**16) for quantity in quantities))), seed=0)
-    values = np.array([quantity.evaluate(xi) for quantity in quantities])
+        return weights @ TermMoments(quantities[0]._inputs.regions).covariance @ weights.T
+    count = min(quantity._affordable(2**16) for quantity in quantities)
+    values = np.array([quantity._shared_sample(count) for quantity in quantities])
     sampled = np.atleast_2d(np.cov(values - values[:, :1]))
     spread = np.sqrt(np.diag(sampled))
     scale = np.array([quantity.std for quantity in quantities]) / np.where(spread > 0, spread, np.inf)

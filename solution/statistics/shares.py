@@ -4,27 +4,37 @@ from __future__ import annotations
 
 import numpy as np
 
-from sepfeti.solution.data.body import Body
-from sepfeti.solution.statistics import sobol
-from sepfeti.solution.statistics.inputs import Inputs
+from sepfeti.solution.realisations.solves import Solves
+from sepfeti.solution.statistics import sobol, solved_sobol
 from sepfeti.solution.statistics.moments import TermMoments, quadratic_form
 from sepfeti.solution.statistics.statistics import Statistics
 
 
 def overall_indices(solution: Statistics, by: str) -> sobol.SobolIndices:
     """Shares (names,) of the variance summed over all nodes and components."""
-    body = Body([subdomain.piece for subdomain in solution.subdomains])
+    model, body = solution.realisations, solution.realisations.body
+    if isinstance(model, Solves):
+        groups = sobol.make_groups(model.inputs, by)
+        if len(groups) < 2:
+            return solved_sobol.undisputed(groups, np.array(solution.std().any()))
+        return solved_sobol.of_field(model, groups, pooled=True)
     gram = np.zeros((solution.rank, solution.rank))  # U'U, with each free unknown once
     for number, (part, rows) in enumerate(zip(solution.subdomains, body.rows)):
         basis = part.basis[((solution.node_subdomains[rows] == number)[:, None] & ~body.fixed[rows]).ravel()]
         gram += part.coordinates.T @ (basis.T @ basis) @ part.coordinates
-    inputs, moments = Inputs(solution.regions), TermMoments(solution.regions)
+    inputs, moments = model.inputs, TermMoments(solution.regions)
     return sobol.closed_form(inputs, moments, by, lambda covariance: np.maximum(np.vdot(gram, covariance), 0.0))
 
 
 def total_variance(solution: Statistics, region: int) -> np.ndarray:
     """The variance (nodes, components) that involves one region's inputs."""
-    body = Body([subdomain.piece for subdomain in solution.subdomains])
+    model, body = solution.realisations, solution.realisations.body
+    if isinstance(model, Solves):
+        groups, variance = sobol.make_groups(model.inputs, "region"), solution.std() ** 2
+        own = [group for group in groups if group.region == region]
+        if not own or len(groups) == 1:
+            return variance * len(own)
+        return variance * solved_sobol.of_field(model, own).total.reshape(variance.shape)
     covariance = np.ones((solution.rank, solution.rank))
     for number, record in enumerate(solution.regions):
         factors = record.factors[1:] if number == region else record.factors

@@ -10,8 +10,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from sepfeti.problem.errors import InputError
-from sepfeti.solution.statistics.inputs import Inputs
+from sepfeti.solution.realisations.inputs import InputGroup, Inputs
+from sepfeti.solution.realisations.model import Realisations
 from sepfeti.solution.statistics.moments import TermMoments
+from sepfeti.subdomain.random.model import RegionModel
+
+SAMPLES = 50_000  # pairs, by default
+MOST_VALUES = 2**28  # in fields of indices: 2 GB
+
+Function = Callable[[np.ndarray, np.ndarray], np.ndarray]  # The inputs (n, inputs) and the terms (n, r) -> (..., n).
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +29,7 @@ class SobolIndices:
     first: the share that each explains alone.
     total: its share with all its interactions.
     first_error, total_error: standard errors; None for indices in closed form.
+    note: what they leave out, if anything.
     """
 
     names: tuple[str, ...]
@@ -29,15 +37,7 @@ class SobolIndices:
     total: np.ndarray
     first_error: np.ndarray | None = None
     total_error: np.ndarray | None = None
-
-
-@dataclass(frozen=True)
-class InputGroup:
-    """Inputs that get one index together: the `columns` among those of a `region`."""
-
-    name: str
-    region: int
-    columns: slice
+    note: str = ""
 
 
 def input_names(inputs: Inputs) -> tuple[str, ...]:
@@ -46,14 +46,27 @@ def input_names(inputs: Inputs) -> tuple[str, ...]:
 
 
 def make_groups(inputs: Inputs, by: str) -> list[InputGroup]:
-    """One group for each region that has inputs, or one for each input."""
+    """One group for each region that has inputs, or one for each input. A whole field counts as one input."""
     sizes = [len(region.model.families) for region in inputs.regions]
     if by == "region":
         return [InputGroup(inputs.regions[g].model.name, g, slice(0, size)) for g, size in enumerate(sizes) if size]
     if by == "input":
-        names = iter(input_names(inputs))
-        return [InputGroup(next(names), g, slice(i, i + 1)) for g, size in enumerate(sizes) for i in range(size)]
+        return [group for g, region in enumerate(inputs.regions) for group in _single_inputs(g, region.model)]
     raise InputError(f'Sobol\' indices go by="region" or by="input", not {by!r}')
+
+
+def _single_inputs(region: int, model: RegionModel) -> Iterator[InputGroup]:
+    if not model.whole:
+        for number, name in enumerate(model.input_names):
+            yield InputGroup(f"{model.name}: {name}", region, slice(number, number + 1))
+        return
+    for label, field in model.fields.items():
+        columns = model.input_columns(label)
+        if field.whole:
+            yield InputGroup(f"{model.name}: {label}", region, columns)
+            continue
+        for number, column in enumerate(range(columns.start, columns.stop), 1):
+            yield InputGroup(f"{model.name}: {label}[{number}]", region, slice(column, column + 1))
 
 
 def closed_form(
@@ -83,51 +96,38 @@ def _partial_covariances(
 
 
 def sampled(
-    inputs: Inputs, by: str, function: Callable[[np.ndarray, np.ndarray], np.ndarray], count: int, seed: int
+    model: Realisations, groups: Sequence[InputGroup], function: Function, count: int, seed: int, pooled: bool = False
 ) -> SobolIndices:
-    """Indices of `function(xi, terms)` from `count` pairs of samples, by Saltelli's and Jansen's estimators."""
-    groups = make_groups(inputs, by)
-    sums = np.zeros((3, 2, len(groups)))  # Of e, e^2 and e v, for each estimator e and the variance's estimator v.
-    variance_sums = np.zeros(2)
-    centre = None
-    for kept, fresh in zip(inputs.draw(count, 2 * seed), inputs.draw(count, 2 * seed + 1)):
-        at_kept, at_fresh = function(kept, inputs.terms(kept)), function(fresh, inputs.terms(fresh))
-        centre = at_fresh.mean() if centre is None else centre
-        variance = (at_kept - at_fresh) ** 2 / 2
-        variance_sums += variance.sum(), variance @ variance
-        for number, at_mixed in enumerate(_with_each_group_fresh(inputs, groups, function, kept, fresh)):
-            change = at_mixed - at_kept
-            estimators = np.array([(at_fresh - centre) * change, change**2 / 2])
-            sums[:, :, number] += estimators.sum(axis=1), (estimators**2).sum(axis=1), estimators @ variance
-    divisor = variance_sums[0] or np.inf
+    """Indices of `function` from `count` pairs of samples, by Saltelli's and Jansen's estimators.
+
+    If `pooled`, they are shares of the variance summed over the function's first axis.
+    """
+
+    def pool(products: np.ndarray) -> np.ndarray:
+        return products.sum(axis=0) if pooled else products
+
+    sums = variance_sums = centre = None
+    for kept, fresh in zip(model.inputs.draw(count, 2 * seed), model.inputs.draw(count, 2 * seed + 1)):
+        at_kept, at_fresh = function(kept, model.drawn_terms(kept)), function(fresh, model.drawn_terms(fresh))
+        variance = pool((at_kept - at_fresh) ** 2 / 2)
+        if sums is None or variance_sums is None:
+            # Of e, e^2 and e v, for each estimator e and the variance's estimator v; and of v and v^2.
+            shape, centre = variance.shape[:-1], at_fresh.mean(axis=-1, keepdims=True)
+            sums, variance_sums = np.zeros((3, 2, len(groups), *shape)), np.zeros((2, *shape))
+        variance_sums += variance.sum(axis=-1), _dot(variance, variance)
+        centred = at_fresh - centre
+        for number, (mixed, terms) in enumerate(model.with_each_group_fresh(groups, kept, fresh)):
+            change = function(mixed, terms) - at_kept
+            estimators = np.array([pool(centred * change), pool(change**2 / 2)])
+            sums[:, :, number] += estimators.sum(axis=-1), (estimators**2).sum(axis=-1), _dot(estimators, variance)
+    assert sums is not None and variance_sums is not None
+    divisor = np.where(variance_sums[0] > 0, variance_sums[0], np.inf)
     shares = sums[0] / divisor
     errors = np.sqrt(np.maximum(sums[1] - 2 * shares * sums[2] + shares**2 * variance_sums[1], 0.0)) / divisor
     first, total = np.clip(shares, 0.0, 1.0)
     return SobolIndices(tuple(group.name for group in groups), first, total, errors[0], errors[1])
 
 
-def _with_each_group_fresh(
-    inputs: Inputs,
-    groups: Sequence[InputGroup],
-    function: Callable[[np.ndarray, np.ndarray], np.ndarray],
-    kept: np.ndarray,
-    fresh: np.ndarray,
-) -> Iterator[np.ndarray]:
-    """The function at `kept` with one group at a time taken from `fresh`. Only that region's factor is redone."""
-
-    def halve(regions: range, others: np.ndarray) -> Iterator[np.ndarray]:
-        if len(regions) > 1:
-            first, second = regions[: len(regions) // 2], regions[len(regions) // 2 :]
-            for inside, outside in ((first, second), (second, first)):
-                product = others
-                for region in outside:
-                    product = product * inputs.factor(region, kept)
-                yield from halve(inside, product)
-            return
-        columns = inputs.columns[regions[0]]
-        for group in (group for group in groups if group.region == regions[0]):
-            mixed = kept.copy()
-            mixed[:, columns][:, group.columns] = fresh[:, columns][:, group.columns]
-            yield function(mixed, others * inputs.factor(group.region, mixed))
-
-    return halve(range(len(inputs.regions)), np.ones((len(kept), 1)))
+def _dot(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Along the samples, which are the last axis."""
+    return left @ right if right.ndim == 1 else np.einsum("...n,...n->...", left, right)

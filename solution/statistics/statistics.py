@@ -1,23 +1,29 @@
-"""The statistics and realisations of a whole solution, all from the separated factors."""
+"""The statistics and realisations of a whole solution."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sepfeti.problem.case.case import Quantity
 from sepfeti.problem.case.casefile import make_quantity
 from sepfeti.problem.errors import InputError
 from sepfeti.problem.text import suggest
-from sepfeti.solution.data.body import Body
 from sepfeti.solution.data.records import RegionRecord, RunRecord, SubdomainRecord
-from sepfeti.solution.statistics import sobol
-from sepfeti.solution.statistics.forces import InterfaceForces, interface_forces
-from sepfeti.solution.statistics.inputs import Inputs
+from sepfeti.solution.data.wording import effort_of
+from sepfeti.solution.realisations.model import Realisations
+from sepfeti.solution.realisations.problems import Problems
+from sepfeti.solution.realisations.separated import SeparatedSum
+from sepfeti.solution.realisations.solves import BasisSolves, MeshSolves, Solves
+from sepfeti.solution.statistics import sobol, solved_sobol
+from sepfeti.solution.statistics.forces import InterfaceForces, separated_forces, solved_forces
 from sepfeti.solution.statistics.moments import TermMoments, quadratic_form
+from sepfeti.solution.statistics.stored import StoredFields
 
 if TYPE_CHECKING:
     from sepfeti.solution.statistics.quantity import RandomQuantity
@@ -42,23 +48,30 @@ class Statistics:
         self.notes = run.notes
         self.rank: int = self.regions[0].factors.shape[1]
 
-        self._inputs = Inputs(self.regions)
+        problems = Problems(self.case, self.regions, self.subdomains)
+        self.realisations = _realisations(run, problems)
+        self._inputs = self.realisations.inputs
+        self._stored = StoredFields(run, problems)
         self._moments = TermMoments(self.regions)
-        self._body = Body([subdomain.piece for subdomain in self.subdomains])
+        self._body = problems.body
         self._quantities: dict[str, RandomQuantity] = {}
 
         self.components = self._body.components
         self.component_names = self._body.component_names
         self.families = self._inputs.families
-        self.input_names = sobol.input_names(self._inputs)
         self.region_names = tuple(region.model.name for region in self.regions)
         self.quantity_names = tuple(quantity.name for quantity in self.case.quantities)
 
     def __repr__(self) -> str:
         return (
-            f"<Solution {self.case.name!r}: {self.status}, rank {self.rank}, error estimate {self.error_estimate:.1e},"
-            f" {self._body.size} nodes, {len(self._inputs)} inputs>"
+            f"<Solution {self.case.name!r}: {self.status}, {effort_of(self.run, self.rank)}, "
+            f"error estimate {self.error_estimate:.1e}, {self._body.size} nodes, {len(self._inputs)} inputs>"
         )
+
+    @cached_property
+    def input_names(self) -> tuple[str, ...]:
+        """What the inputs are called, in order."""
+        return sobol.input_names(self._inputs)
 
     @property
     def points(self) -> np.ndarray:
@@ -98,10 +111,9 @@ class Statistics:
         >>> print(f"{solution.mean().max():.2f}")
         2.31
         """
-        field = self._body.join(
-            part.sampled.mean if part.sampled else part.basis @ (part.coordinates @ self._moments.mean)
-            for part in self.subdomains
-        )
+        if self.method == "sampled":
+            return self._stored.mean.reshape(self._body.fixed.shape).copy()
+        field = self._body.join(part.basis @ (part.coordinates @ self._moments.mean) for part in self.subdomains)
         return np.where(self._body.fixed, self._body.values, field)
 
     def std(self) -> np.ndarray:
@@ -111,8 +123,7 @@ class Statistics:
         0.68
         """
         if self.method == "sampled":
-            variance = self._body.join(part.sampled.variance for part in self.subdomains if part.sampled)
-            return np.sqrt(np.where(self._body.fixed, 0.0, np.maximum(variance, 0.0)))
+            return self._stored.std.reshape(self._body.fixed.shape).copy()
         return np.sqrt(self._variance(self._moments.covariance))
 
     def _variance(self, covariance: np.ndarray) -> np.ndarray:
@@ -126,10 +137,7 @@ class Statistics:
         >>> fields.max(axis=(1, 2)).round(2)
         array([2.15, 2.02])
         """
-        terms = self._inputs.terms(self._inputs.checked(xi))
-        fields = self._body.join((terms @ part.coordinates.T) @ part.basis.T for part in self.subdomains)
-        fields[:, self._body.fixed] = self._body.values[self._body.fixed]
-        return fields
+        return self.realisations.fields(self.realisations.terms(self._inputs.checked(xi)))
 
     def sample_inputs(self, n: int, seed: int = 0) -> np.ndarray:
         """Independent draws (n, inputs): the same ones that a quantity's `sample(n, seed)` uses.
@@ -171,13 +179,29 @@ class Statistics:
         return np.hstack([np.empty((2, 0)), *runs])
 
     def sobol(self, by: str = "region") -> sobol.SobolIndices:
-        """Sobol' indices of each "region" or "input" as fields (names, nodes, components), in closed form.
+        """Sobol' indices of each "region" or "input" as fields (names, nodes, components).
+
+        They are in closed form for a separated result, and from a few seconds of solves for a sampled one.
 
         >>> indices = solution.sobol()
         >>> indices.names, indices.total.shape
         (('left', 'right'), (2, 15, 1))
         """
-        return sobol.closed_form(self._inputs, self._moments, by, self._variance)
+        if not isinstance(self.realisations, Solves):
+            return sobol.closed_form(self._inputs, self._moments, by, self._variance)
+        groups, varies = sobol.make_groups(self._inputs, by), self.std() > 0
+        if len(groups) < 2:
+            return solved_sobol.undisputed(groups, varies)
+        if (count := 2 * len(groups) * varies.size) > sobol.MOST_VALUES:
+            raise InputError(
+                f"the Sobol' indices of {len(groups):,} {by}s on this mesh are {count:,} numbers, and the limit is "
+                f"{sobol.MOST_VALUES:,}; ask for those of a quantity"
+            )
+        found = solved_sobol.of_field(self.realisations, groups)
+        arrays = {
+            key: own.reshape(-1, *varies.shape) for key, own in vars(found).items() if isinstance(own, np.ndarray)
+        }
+        return replace(found, **arrays)  # type: ignore[arg-type]
 
     def interface_forces(self, part: str | int) -> InterfaceForces:
         """Statistics of what its neighbours exert on a region (given by name) or a subdomain (by number).
@@ -196,7 +220,9 @@ class Statistics:
             inside = [int(part)]
         else:
             raise InputError(f"there is no subdomain {part!r}; they are numbered 0 to {len(self.subdomains) - 1}")
-        return interface_forces(self._body, self.subdomains, self._moments, inside)
+        if isinstance(self.realisations, Solves):
+            return solved_forces(self.realisations, inside)
+        return separated_forces(self._body, self.subdomains, self._moments, inside)
 
     def quantity(self, name: str | None = None, **keys: Any) -> RandomQuantity:
         """The case's quantity `name`, or a new one from the keys of a `[[quantity]]` table.
@@ -207,9 +233,7 @@ class Statistics:
         >>> print(f"{joint.mean:.2f}")
         1.25
         """
-        from sepfeti.solution.statistics.functional import make_functional
         from sepfeti.solution.statistics.observations import node_definition
-        from sepfeti.solution.statistics.quantity import RandomQuantity
 
         node = keys.pop("node", None)
         if node is not None:
@@ -223,12 +247,32 @@ class Statistics:
             definition = self.case.quantities[self.quantity_names.index(name)]
         else:
             known = suggest(str(name), self.quantity_names)
-            raise InputError(f"the case has no quantity {name!r}; {known} (point= or integral= defines a new one)")
-        functional = make_functional(self.case, definition, self._body, self.subdomains, self._inputs, node)
-        quantity = RandomQuantity(definition, functional, self._inputs, self._moments)
-        if node is None and not keys:
+            raise InputError(
+                f"the case has no quantity {name!r}; {known} (point=, integral= or take= defines a new one)"
+            )
+        of_case = node is None and not keys
+        quantity = self._quantity(definition, node, self.run.measured.get(definition.name) if of_case else None)
+        if of_case:
             self._quantities[definition.name] = quantity
         return quantity
+
+    def _quantity(self, definition: Quantity, node: int | None, measured: list[float] | None) -> RandomQuantity:
+        from sepfeti.solution.statistics.functional import make_functional
+        from sepfeti.solution.statistics.observations import make_observations
+        from sepfeti.solution.statistics.separated_quantity import SeparatedQuantity
+        from sepfeti.solution.statistics.solved_quantity import SolvedQuantity
+
+        if definition.take:
+            from sepfeti.solution.statistics.reactions import find_passage
+
+            passage = find_passage(self.case, definition, self._body)
+            # A run measures the supports alone.
+            reduce, measured = partial(passage.reduce), None if passage.loaded else measured
+        else:
+            reduce = partial(make_functional, definition, make_observations(self.case, definition, self._body, node))
+        if isinstance(self.realisations, Solves):
+            return SolvedQuantity(definition, reduce, self.realisations, self._stored, measured)
+        return SeparatedQuantity(definition, reduce, self.realisations, self._moments)
 
     def covariance(self, quantities: Sequence[str | RandomQuantity] | None = None) -> np.ndarray:
         """The covariance matrix of some quantities, or of all the case's. Sampled unless all are in closed form.
@@ -242,3 +286,11 @@ class Statistics:
         chosen = self.quantity_names if quantities is None else quantities
         chosen = [chosen] if isinstance(chosen, str) else chosen
         return covariance([self.quantity(item) if isinstance(item, str) else item for item in chosen])
+
+
+def _realisations(run: RunRecord, problems: Problems) -> Realisations:
+    """The cheapest model that the result holds."""
+    if run.method == "separated":
+        return SeparatedSum(problems)
+    in_bases = all(record.sampled and record.sampled.blocks is not None for record in problems.subdomains)
+    return BasisSolves(problems) if in_bases else MeshSolves(problems)

@@ -50,6 +50,13 @@ class Load:
             result += integration @ densities
         return result
 
+    def summed_deviations(self, sums: np.ndarray, xi: np.ndarray) -> np.ndarray:
+        """`sums` (r, n) @ `deviations`, without the work on all n unknowns."""
+        result = np.zeros((len(sums), len(xi)))
+        for columns, values, integration in self._random:
+            result += (sums @ integration) @ (values.evaluate(xi[:, columns]) - values.mean[:, None])
+        return result
+
     @cached_property
     def _random(self) -> list[tuple[slice, FieldValues, sparse.csr_matrix]]:
         """For each random load on this piece: its inputs, its values at q points, and what integrates them, (n, q)."""

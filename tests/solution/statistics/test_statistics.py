@@ -21,7 +21,7 @@ from support.solutions import (
 
 import sepfeti
 from sepfeti.solution.data.records import RegionRecord
-from sepfeti.solution.statistics.factor_values import FactorValues
+from sepfeti.solution.realisations.factor_values import FactorValues
 from sepfeti.solution.statistics.moments import TermMoments
 from sepfeti.subdomain.random import chaos
 

@@ -1,6 +1,7 @@
 """The random inputs of all regions side by side: checking, drawing, and the factors' values at them."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
 
@@ -9,16 +10,29 @@ from numpy.typing import ArrayLike
 
 from sepfeti.problem.errors import InputError
 from sepfeti.solution.data.records import RegionRecord
-from sepfeti.solution.statistics.factor_values import FactorValues
+from sepfeti.solution.realisations.factor_values import FactorValues
 
 BATCH_ENTRIES = 2**16  # Work arrays of this size stay in the cache and bound the memory of any sample.
+MOST_BATCH_ENTRIES = 2**22  # Whole fields have up to millions of inputs, and solves as many terms.
 MAX_SAMPLES = 10**9
 
 
-class Inputs:
-    """The vector xi: each region's inputs, in the regions' order. `columns[g]` is region g's slice of it."""
+@dataclass(frozen=True)
+class InputGroup:
+    """Inputs that get one Sobol' index together: the `columns` among those of a `region`."""
 
-    def __init__(self, regions: Sequence[RegionRecord]) -> None:
+    name: str
+    region: int
+    columns: slice
+
+
+class Inputs:
+    """The vector xi: each region's inputs, in the regions' order. `columns[g]` is region g's slice of it.
+
+    `batch` samples are drawn at once. `width` is the length of the longest other array that goes with each.
+    """
+
+    def __init__(self, regions: Sequence[RegionRecord], width: int = 1) -> None:
         self.regions = regions
         self.families = tuple(family for region in regions for family in region.model.families)
         ends = np.cumsum([len(region.model.families) for region in regions]).tolist()
@@ -26,6 +40,7 @@ class Inputs:
         self._normal = np.array([family == "normal" for family in self.families], dtype=bool)
         widest = max(len(self.families), regions[0].factors.shape[1])
         self.batch = int(np.clip(BATCH_ENTRIES // widest, 256, 8192))
+        self.batch = max(1, min(self.batch, MOST_BATCH_ENTRIES // max(widest, width)))
         # Rough operations for the terms at one sample; dense products count less, as they run faster.
         self.cost = sum(sum(region.factors.shape) + region.factors.size / 16 for region in regions)
 
@@ -52,6 +67,9 @@ class Inputs:
         normals = int(self._normal.sum())
         for start in range(0, count, self.batch):
             xi = np.empty((min(self.batch, count - start), len(self)))
+            if normals == len(self):
+                yield normal.standard_normal(out=xi)
+                continue
             xi[:, self._normal] = normal.standard_normal((len(xi), normals))
             xi[:, ~self._normal] = uniform.uniform(-1.0, 1.0, (len(xi), len(self) - normals))
             yield xi
@@ -66,6 +84,21 @@ class Inputs:
         # The points lie on a grid that includes 0; the middles of its cells keep the normal quantile finite.
         unit = qmc.Sobol(len(self), bits=30, seed=seed).random_base2(power) + 2.0**-31
         return np.where(self._normal, ndtri(unit), 2 * unit - 1)
+
+    def mixed(self, group: InputGroup, kept: np.ndarray, fresh: np.ndarray) -> np.ndarray:
+        """The inputs `kept`, with one group taken from `fresh`."""
+        mixed, columns = kept.copy(), self.columns[group.region]
+        mixed[:, columns][:, group.columns] = fresh[:, columns][:, group.columns]
+        return mixed
+
+    def block_weights(self, region: int, xi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What multiplies a region's stiffness blocks (1 + J, n) and its loads (1 + L, n), the mean ones first."""
+        model, own, ones = self.regions[region].model, xi[:, self.columns[region]], np.ones((1, len(xi)))
+        stiffness, load = (
+            np.vstack([ones, terms.evaluate(own).T]) if len(terms) else ones
+            for terms in (model.stiffness_terms, model.load_terms)
+        )
+        return stiffness, load
 
     @cached_property
     def _factor_values(self) -> list[FactorValues]:

@@ -1,0 +1,69 @@
+"""What the three ways to a realisation have in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from sepfeti.solution.realisations.inputs import InputGroup, Inputs
+from sepfeti.solution.realisations.problems import Problems
+
+Matrix: TypeAlias = np.ndarray | sparse.csr_matrix
+Reads = Sequence[tuple[int, np.ndarray]]  # Subdomains, each with some of its unknowns.
+
+
+class Realisations(ABC):
+    """Inputs give `size` numbers, the *terms*, and the solution is a fixed linear map of those."""
+
+    def __init__(self, problems: Problems, inputs: Inputs, size: int) -> None:
+        self.problems, self.inputs, self.size = problems, inputs, size
+        self.body, self.subdomains = problems.body, problems.subdomains
+
+    @abstractmethod
+    def terms(self, xi: np.ndarray) -> np.ndarray:
+        """(n, inputs) -> (n, size)."""
+
+    @abstractmethod
+    def factors(self, subdomain: int) -> tuple[Matrix, Matrix]:
+        """A basis (unknowns, m) and coordinates (m, size), whose product takes the terms to the subdomain."""
+
+    @abstractmethod
+    def read(self, reads: Reads) -> tuple[Matrix, Matrix]:
+        """Such factors for just the unknowns in `reads`, with zero rows for the fixed ones."""
+
+    @abstractmethod
+    def affordable(self, wanted: int, operations: float, groups: int = 0) -> int:
+        """The samples, or with `groups` the pairs for their Sobol' indices, that take a few seconds.
+
+        `operations` is the work on each realisation once its terms are known.
+        """
+
+    def drawn_terms(self, xi: np.ndarray) -> np.ndarray:
+        """`terms` at seeded draws, which other statistics are likely to ask for again."""
+        return self.terms(xi)
+
+    def with_each_group_fresh(
+        self, groups: Sequence[InputGroup], kept: np.ndarray, fresh: np.ndarray
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """The inputs `kept` with one group at a time taken from `fresh`, and the terms there."""
+        for group in groups:
+            mixed = self.inputs.mixed(group, kept, fresh)
+            yield mixed, self.drawn_terms(mixed)
+
+    def local(self, subdomain: int, terms: np.ndarray) -> np.ndarray:
+        """One subdomain's values (n, unknowns)."""
+        basis, coordinates = self.factors(subdomain)
+        return (terms @ coordinates.T) @ basis.T
+
+    def residuals(self, subdomain: int, xi: np.ndarray, terms: np.ndarray) -> np.ndarray:
+        """K u - f (unknowns, n) on one subdomain: the forces of its neighbours and its supports."""
+        problem, own = self.problems[subdomain], xi[:, self.inputs.columns[self.body.pieces[subdomain].region]]
+        return problem.stiffness.apply(own, self.local(subdomain, terms).T) - problem.loads(own)
+
+    def fields(self, terms: np.ndarray) -> np.ndarray:
+        """The solutions (n, nodes, components)."""
+        fields = self.body.join(self.local(subdomain, terms) for subdomain in range(len(self.subdomains)))
+        fields[:, self.body.fixed] = self.body.values[self.body.fixed]
+        return fields

@@ -1,0 +1,81 @@
+"""The linear systems behind a result, assembled again from what it stores, and only when they are asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sepfeti.problem.case.case import Case
+from sepfeti.problem.errors import InputError
+from sepfeti.problem.mesh.reference import corner_count
+from sepfeti.solution.data.body import Body
+from sepfeti.solution.data.records import RegionRecord, SubdomainRecord
+
+if TYPE_CHECKING:
+    from sepfeti.subdomain.local import LocalProblem
+    from sepfeti.subdomain.undivided.body import Undivided
+
+MOST_BYTES = 16e9  # for solving the whole body in one process: more than most workstations have free
+
+
+class Problems:
+    """`problems[s]` is subdomain s's system, and `undivided` the whole body's."""
+
+    def __init__(self, case: Case, regions: Sequence[RegionRecord], subdomains: Sequence[SubdomainRecord]) -> None:
+        self.case, self.regions, self.subdomains = case, regions, subdomains
+        self.body = Body([subdomain.piece for subdomain in subdomains])
+        self._made: dict[int, LocalProblem] = {}
+
+    def __getstate__(self) -> dict[str, object]:
+        """Systems hold functions, which cannot be pickled, and they can be made again."""
+        return {key: value for key, value in vars(self).items() if key != "undivided"} | {"_made": {}}
+
+    def __getitem__(self, subdomain: int) -> LocalProblem:
+        if subdomain not in self._made:
+            self._made[subdomain] = self._given(subdomain) if self.case.mesh is None else self._meshed(subdomain)
+        return self._made[subdomain]
+
+    @cached_property
+    def undivided_bytes(self) -> int:
+        """About the memory that solves of the whole body take."""
+        from sepfeti.subdomain.undivided.price import solve_price
+
+        body = self.body
+        order = 1 + any(block.shape[1] > corner_count(kind) for kind, block in body.pieces[0].cells.items())
+        return solve_price(body.fixed.size, min(body.points.shape[1], 3), body.components, order).bytes
+
+    @cached_property
+    def undivided(self) -> Undivided:
+        from sepfeti.subdomain.undivided.body import Undivided
+
+        if self.undivided_bytes > MOST_BYTES:
+            raise InputError(
+                f"this needs solves of the whole body in one process, and its {self.body.fixed.size:,} unknowns would "
+                f"take about {self.undivided_bytes / 1e9:.0f} GB, above the limit of {MOST_BYTES / 1e9:.0f} GB"
+            )
+        problems = [self[subdomain] for subdomain in range(len(self.subdomains))]
+        regions = [piece.region for piece in self.body.pieces]
+        return Undivided(problems, regions, [region.model for region in self.regions])
+
+    def _meshed(self, subdomain: int) -> LocalProblem:
+        from sepfeti.subdomain.fem.discretise import discretise
+
+        piece = self.body.pieces[subdomain]
+        return discretise(self.case, piece, self.regions[piece.region].model)
+
+    def _given(self, subdomain: int) -> LocalProblem:
+        from sepfeti.subdomain.given.region import load_region
+
+        piece = self.body.pieces[subdomain]
+        model = self.regions[piece.region].model
+        try:
+            found_model, problem, found = load_region(self.case, piece.region)
+        except InputError as error:
+            raise InputError(f"a result does not store given matrices, so they must be read again: {error}") from None
+        if found_model.families != model.families or not np.array_equal(found.node_ids, piece.node_ids):
+            raise InputError(f"the matrices of region {model.name!r} have changed since the run")
+        return replace(problem, dofs=self.body.unknowns(subdomain), shared=np.repeat(piece.shared, piece.components))

@@ -1,0 +1,195 @@
+"""The force that the surroundings exert through some facets: that of their supports, and the loads on them.
+
+The supports' is w'(K u - f), where w weighs the fixed unknowns. For an exact u it does not matter what w is on the
+free ones. For an approximate u it does, so w is extended with least energy: a rigid motion where statics decides.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sepfeti.problem.case.case import Boundary, Case, Quantity
+from sepfeti.problem.case.dimension import check_quantity
+from sepfeti.problem.errors import InputError
+from sepfeti.problem.mesh.mesh import Mesh
+from sepfeti.problem.mesh.piece import Piece
+from sepfeti.problem.mesh.reference import corner_count
+from sepfeti.problem.partition.facets import select_boundary
+from sepfeti.problem.partition.reactions import Support, components_of, select_reaction, support_shares
+from sepfeti.problem.text import listing
+from sepfeti.solution.data.body import Body
+from sepfeti.solution.realisations.model import Matrix, Realisations
+from sepfeti.solution.realisations.solves import MeshSolves
+from sepfeti.solution.statistics.functional import Functional
+from sepfeti.subdomain.fem.geometry import facet_batches
+from sepfeti.subdomain.fem.loads import Load, convection_matrix
+
+EXTENSION_BYTES = 2e9  # Beyond this the whole body is not factorised for a better w.
+POINT_OPERATIONS = 100  # for each unknown, to draw the coefficient and apply the stiffness
+
+Force = Callable[[np.ndarray, np.ndarray], np.ndarray]  # The inputs and the terms -> (k, n).
+
+
+@dataclass(frozen=True, eq=False)
+class Passage:
+    """Where a reaction passes: `weights` (unknowns, k) on the flattened field, and each piece's `loaded` facets."""
+
+    components: list[int]
+    weights: np.ndarray
+    loaded: dict[int, Piece]
+    norm: bool
+
+    def reduce(self, model: Realisations) -> Functional:
+        """The reaction as a function of the model's terms."""
+        exact = isinstance(model, MeshSolves)
+        small = model.problems.undivided_bytes <= EXTENSION_BYTES
+        weights = _extended(model, self.weights) if small and not exact and self.weights.any() else self.weights
+        parts = [(s, weights[model.body.unknowns(s)]) for s in range(len(model.subdomains))]
+        forces = [(_exact if exact else _projected)(model, s, own) for s, own in parts if own.any()]
+        forces += [_loads(model, s, piece, self.components) for s, piece in self.loaded.items()]
+        return Functional(0.0, np.zeros(model.size), (ReactionPart(forces, self.norm),) if forces else ())
+
+
+@dataclass(frozen=True, eq=False)
+class SubdomainForce:
+    """One subdomain's share (k, n), which is about `stiffness` @ `coordinates` @ terms - `load`."""
+
+    evaluate: Force
+    stiffness: Matrix  # (k, m)
+    coordinates: Matrix  # (m, size)
+    load: np.ndarray  # (k,)
+    cost: float
+
+
+@dataclass(frozen=True, eq=False)
+class ReactionPart:
+    """The sum of the `forces`, or with `norm` its length."""
+
+    forces: Sequence[SubdomainForce]
+    norm: bool
+    carries_coefficient = True
+
+    def __call__(self, xi: np.ndarray, terms: np.ndarray) -> np.ndarray:
+        total = np.sum([force.evaluate(xi, terms) for force in self.forces], axis=0)
+        return np.linalg.norm(total, axis=0) if self.norm else total[0]
+
+    def linearised(self, terms: np.ndarray) -> np.ndarray:
+        gradient = np.sum([force.stiffness @ force.coordinates for force in self.forces], axis=0)
+        total = gradient @ terms - sum(force.load for force in self.forces)
+        return total / (np.linalg.norm(total) or np.inf) @ gradient if self.norm else gradient[0]
+
+    @property
+    def cost(self) -> float:
+        return sum(force.cost for force in self.forces)
+
+
+def find_passage(case: Case, quantity: Quantity, body: Body) -> Passage:
+    """Select the reaction's facets on the stored pieces, as the partition does on the mesh."""
+    if not body.cells:
+        raise InputError(f"quantity {quantity.name!r}: a reaction needs a mesh, and this case is given as matrices")
+    check_quantity(case, quantity, body.points.shape[1])
+    mesh, size, written = _mesh(body), body.pieces[0].size, _written(case, body)
+    for name in quantity.groups:
+        if name.casefold() not in map(str.casefold, mesh.node_groups):
+            raise InputError(
+                f"quantity {quantity.name!r}: a result keeps only the groups that its case's boundaries and quantities "
+                f"name ({listing(mesh.node_groups) if mesh.node_groups else 'here none'}), not {name!r}; use where"
+            )
+    chosen = select_reaction(quantity, mesh, size, written)
+    supports = list(_supports(case, body, mesh, written))
+    components = components_of(quantity, body.components)
+    weights = np.zeros((*body.fixed.shape, len(components)))
+    for number, component in enumerate(components):
+        weights[:, component, number] = support_shares(mesh, chosen, supports, component) * body.fixed[:, component]
+    inside, loaded = np.isin(np.arange(body.size), chosen.nodes), {}
+    for subdomain, (piece, rows) in enumerate(zip(body.pieces, body.rows)):
+        facets = {
+            boundary: {kind: block[inside[rows[block]].all(axis=1)] for kind, block in blocks.items()}
+            for boundary, blocks in piece.facets.items()
+        }
+        if any(len(block) for blocks in facets.values() for block in blocks.values()):
+            loaded[subdomain] = replace(piece, cells={}, facets=facets)
+    return Passage(components, weights.reshape(-1, len(components)), loaded, quantity.component == "magnitude")
+
+
+def _mesh(body: Body) -> Mesh:
+    groups: dict[str, list[np.ndarray]] = {}
+    for piece, rows in zip(body.pieces, body.rows):
+        for name, nodes in piece.groups.items():
+            groups.setdefault(name, []).append(rows[nodes])
+    nodes_of = {name: np.concatenate(parts) for name, parts in groups.items()}
+    return Mesh(body.points, body.cells, {}, {}, nodes_of, body.node_ids)
+
+
+def _written(case: Case, body: Body) -> int:
+    """How many nodes `where` tests. Those that order = 2 adds to a mesh file come last, and are left out."""
+    if not (case.mesh and case.mesh.file and case.mesh.order == 2):
+        return body.size
+    corners = np.unique(np.concatenate([block[:, : corner_count(kind)].ravel() for kind, block in body.cells.items()]))
+    return len(corners) if corners[-1] < len(corners) else body.size
+
+
+def _supports(case: Case, body: Body, mesh: Mesh, written: int) -> Iterator[Support]:
+    for boundary in (boundary for boundary in case.boundaries if boundary.kind == "value"):
+        kept = tuple(name for name in boundary.groups if name in mesh.node_groups)
+        own, marked = replace(boundary, groups=kept), mesh
+        if boundary.groups and not kept:  # Format 1 has no groups, so the fixed nodes stand in.
+            held = body.fixed.all(axis=1) if boundary.component is None else body.fixed[:, boundary.component]
+            own = Boundary(boundary.place, ("fixed",), boundary.where, "value", (), boundary.component)
+            marked = replace(mesh, node_groups={"fixed": np.flatnonzero(held)})
+        yield own, select_boundary(own, marked, body.pieces[0].size, written, [])
+
+
+def _extended(model: Realisations, weights: np.ndarray) -> np.ndarray:
+    undivided, body = model.problems.undivided, model.body
+    if not undivided.size:
+        return weights
+    places = undivided.form.join([body.unknowns(subdomain) for subdomain in range(len(body.pieces))])
+    extended = np.empty_like(weights)
+    extended[places] = np.column_stack([undivided.extend(own) for own in weights[places].T])
+    return extended
+
+
+def _projected(model: Realisations, subdomain: int, weights: np.ndarray) -> SubdomainForce:
+    """With the terms of stiffness and load that the realisations themselves were solved with."""
+    problem, region = model.problems[subdomain], model.body.pieces[subdomain].region
+    basis, coordinates = model.subdomains[subdomain].basis, model.factors(subdomain)[1]
+    mean = (problem.stiffness.mean @ weights).T @ basis
+    blocks = np.concatenate([mean[None], problem.stiffness.project(weights, basis)])
+    loads = weights.T @ np.column_stack([problem.load, problem.load_modes])
+
+    def evaluate(xi: np.ndarray, terms: np.ndarray) -> np.ndarray:
+        stiffness_terms, load_terms = model.inputs.block_weights(region, xi)
+        return np.einsum("jkn,jn->kn", blocks @ (coordinates @ terms.T), stiffness_terms) - loads @ load_terms
+
+    cost = (blocks.size + coordinates.size) / 8 + 20 * (len(blocks) + loads.shape[1])
+    return SubdomainForce(evaluate, mean, coordinates, loads[:, 0], cost)
+
+
+def _exact(model: Realisations, subdomain: int, weights: np.ndarray) -> SubdomainForce:
+    problem = model.problems[subdomain]
+
+    def evaluate(xi: np.ndarray, terms: np.ndarray) -> np.ndarray:
+        return weights.T @ model.residuals(subdomain, xi, terms)
+
+    mean, coordinates = (problem.stiffness.mean @ weights).T, model.factors(subdomain)[1]
+    return SubdomainForce(evaluate, mean, coordinates, problem.load @ weights, POINT_OPERATIONS * len(weights))
+
+
+def _loads(model: Realisations, subdomain: int, piece: Piece, components: list[int]) -> SubdomainForce:
+    """The sum of the loads on the piece's facets, less what convection takes back."""
+    case, columns = model.problems.case, model.inputs.columns[piece.region]
+    load = Load(case, piece, model.inputs.regions[piece.region].model)
+    for boundary in piece.facets:
+        for batch in facet_batches(piece, boundary):
+            load.add(batch, boundary)
+    sums = np.tile(np.eye(piece.components)[components], len(piece.points))
+    basis, coordinates = model.factors(subdomain)
+    stiffness, mean = -(sums @ convection_matrix(case, piece)) @ basis, sums @ load.mean
+
+    def evaluate(xi: np.ndarray, terms: np.ndarray) -> np.ndarray:
+        return stiffness @ (coordinates @ terms.T) + mean[:, None] + load.summed_deviations(sums, xi[:, columns])
+
+    points = sum(block.size for blocks in piece.facets.values() for block in blocks.values())
+    return SubdomainForce(evaluate, stiffness, coordinates, -mean, coordinates.size / 8 + 20 * points)

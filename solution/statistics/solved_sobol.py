@@ -1,0 +1,101 @@
+"""Sobol' indices where each realisation takes a solve, so that only some thousands can be had, or some dozens."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sepfeti.solution.realisations.inputs import InputGroup, Inputs
+from sepfeti.solution.realisations.solves import SAMPLE_NUMBERS, Solves
+from sepfeti.solution.statistics import sobol
+from sepfeti.solution.statistics.sobol import Function, SobolIndices
+from sepfeti.subdomain.random import chaos
+
+FEWEST_PAIRS = 24  # With fewer, an index's error exceeds a third of it, and that error is itself unreliable.
+FEW_GROUPS = 6  # So many get their pairs however dear the solves are.
+ENTRY_OPERATIONS = 20  # in the estimators, for each number of a field
+NOTE = (
+    "There are too many groups to vary each in turn. The first-order indices are fitted to {count:,} solves with "
+    "polynomials of degree 2 in single inputs, and the totals repeat them, leaving out interactions."
+)
+
+
+def undisputed(groups: Sequence[InputGroup], varies: np.ndarray) -> SobolIndices:
+    """A group that has no rival explains everything, wherever anything `varies`."""
+    shares = np.ones((len(groups), *varies.shape)) * varies
+    return SobolIndices(tuple(group.name for group in groups), shares, shares.copy(), 0 * shares, 0 * shares)
+
+
+def of_field(model: Solves, groups: Sequence[InputGroup], pooled: bool = False) -> SobolIndices:
+    """Indices (groups, unknowns) of the flattened field, or if `pooled` (groups,) of its summed variance."""
+
+    def field(_: np.ndarray, terms: np.ndarray) -> np.ndarray:
+        return model.fields(terms).reshape(len(terms), -1).T
+
+    outputs = model.body.fixed.size
+    return indices(model, groups, field, ENTRY_OPERATIONS * outputs, None, 0, outputs, pooled)
+
+
+def indices(
+    model: Solves,
+    groups: Sequence[InputGroup],
+    function: Function,
+    operations: float,
+    n: int | None,
+    seed: int,
+    outputs: int = 1,
+    pooled: bool = False,
+) -> SobolIndices:
+    """From `n` pairs, or as many as take a few seconds, or if those are too few from a fit to one plain sample."""
+    model = model.for_outputs(outputs)
+    pairs = n or model.affordable(sobol.SAMPLES, operations, len(groups))
+    if n is None and pairs < FEWEST_PAIRS and len(groups) > FEW_GROUPS:
+        widest = max(outputs, len(model.inputs))
+        count = model.affordable(max(FEWEST_PAIRS, 2 * SAMPLE_NUMBERS // widest), operations)
+        return _fitted(model, groups, function, count, seed, pooled)
+    found = sobol.sampled(model, groups, function, pairs, seed, pooled)
+    assert found.first_error is not None and found.total_error is not None
+    # A small total is known far better than its first-order index, which it bounds.
+    bound = found.total + found.total_error
+    return replace(found, first=np.minimum(found.first, found.total), first_error=np.minimum(found.first_error, bound))
+
+
+def _fitted(
+    model: Solves, groups: Sequence[InputGroup], function: Function, count: int, seed: int, pooled: bool
+) -> SobolIndices:
+    """Sums of squared chaos coefficients, without each sample's product with itself, which would bias them."""
+    batches = list(model.inputs.draw(count, seed))
+    values = np.concatenate([function(xi, model.drawn_terms(xi)) for xi in batches], axis=-1)
+    shape, xi = () if pooled else values.shape[:-1], np.concatenate(batches)
+    values = values.reshape(-1, count)
+    values -= values[:, :1].copy()
+    values -= values.mean(axis=1, keepdims=True)
+    values = _thinned(values) if pooled else values
+    squares = values**2
+    variance = squares.sum(axis=None if pooled else 1) / (count - 1)
+    scale = 1 / np.where(variance > 0, variance, np.inf) / (count * (count - 1))
+    first, errors = np.empty((2, len(groups), *shape))
+    for number, polynomials in enumerate(_polynomials(model.inputs, groups, xi)):
+        coefficients = values @ _thinned(polynomials.T).T
+        explained = np.einsum("kp,kp->k", coefficients, coefficients) - squares @ np.sum(polynomials**2, axis=1)
+        first[number] = np.clip((explained.sum() if pooled else explained) * scale, 0.0, 1.0).reshape(shape)
+        noise = 2 * polynomials.shape[1] / count**2 + 4 * first[number] / count
+        errors[number] = np.sqrt(noise) * (variance > 0).reshape(shape)
+    names = tuple(group.name for group in groups)
+    # The interactions left out may well be as large as the index itself.
+    return SobolIndices(names, first, first.copy(), errors, np.hypot(errors, first), NOTE.format(count=count))
+
+
+def _polynomials(inputs: Inputs, groups: Sequence[InputGroup], xi: np.ndarray) -> Iterator[np.ndarray]:
+    """For each group, the orthonormal polynomials (n, 2 d) of degree 1 and 2 in each of its inputs."""
+    steps = {family: chaos.recurrence(family, 2) for family in ("normal", "uniform")}
+    for group in groups:
+        own = xi[:, inputs.columns[group.region]][:, group.columns]
+        b = np.array([steps[family] for family in inputs.regions[group.region].model.families[group.columns]]).T
+        linear = own / b[1]
+        yield np.hstack([linear, (own * linear - b[1]) / b[2]])
+
+
+def _thinned(rows: np.ndarray) -> np.ndarray:
+    """No more rows than columns, with the same products between the columns."""
+    return np.asarray(np.linalg.qr(rows, mode="r")) if len(rows) > rows.shape[1] else rows
