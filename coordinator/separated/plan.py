@@ -11,6 +11,14 @@ from sepfeti.coordinator.separated.estimate import ErrorEstimate
 from sepfeti.problem.case.settings import Settings
 
 
+def first_rank(regions: Regions, aim: float, variation: float) -> int:
+    """A guess at the rank for an `aim`, where the standard deviation is `variation` times the mean."""
+    # A nearly linear response needs one term for each input that matters, and no more.
+    nonlinear = 1 + variation**2 / aim
+    fitted = tuning.FIRST_RANK * (tuning.FIRST_RANK_AIM / aim) ** tuning.FIRST_RANK_POWER
+    return tuning.SPARE_TERMS + round(regions.linear_terms * min(fitted, nonlinear, tuning.MAX_FIRST_RANK))
+
+
 @dataclass
 class Plan:
     """The state of the rank loop. It holds only numbers, so a checkpoint can keep it."""
@@ -34,10 +42,7 @@ class Plan:
     def begin(self, settings: Settings, rank: int, regions: Regions, scales: Scales) -> None:
         """Guess the first rank, unless there is one to resume from: a large step is far cheaper than many small."""
         if rank == 1 and math.isfinite(scales.energy):
-            # A nearly linear response needs one term for each input that matters, and no more.
-            nonlinear = 1 + (scales.std / scales.mean) ** 2 / self.aim
-            fitted = tuning.FIRST_RANK * (tuning.FIRST_RANK_AIM / self.aim) ** tuning.FIRST_RANK_POWER
-            rank = tuning.SPARE_TERMS + round(regions.linear_terms * min(fitted, nonlinear, tuning.MAX_FIRST_RANK))
+            rank = first_rank(regions, self.aim, scales.std / scales.mean)
         self.rank = min(rank, settings.rank or settings.max_rank)
         share = tuning.HIGH_RANK_TARGET if self.rank > tuning.LOW_RANK else tuning.LOW_RANK_TARGET
         self.target = share * self.aim * scales.energy
@@ -84,11 +89,12 @@ class Plan:
         return self.sweeps >= tuning.MAX_SWEEPS or (self.sweeps >= tuning.MIN_SWEEPS and gain <= enough)
 
     def judge(
-        self, settings: Settings, estimate: ErrorEstimate, residual: float, rank: int, beyond_degree: float
+        self, settings: Settings, estimate: ErrorEstimate, residual: float, rank: int, beyond_degree: float, basis_error: float = 0.0
     ) -> Verdict | None:
         """The verdict on the solution of this `rank`, or None after planning the next.
 
-        `beyond_degree` is the energy that polynomials beyond a fixed degree would gain.
+        `beyond_degree` is the energy that polynomials beyond a fixed degree would gain. `basis_error` is the part
+        of the estimate that no rank can lower.
         """
         name, error, tolerance = "estimated error", estimate.error, settings.tolerance
         if settings.residual_tolerance is not None:
@@ -112,6 +118,9 @@ class Plan:
                 return Verdict("fixed rank", met, f"at rank {rank} {figures}{fewer}")
         elif met:
             return Verdict("converged", True, figures)
+        elif settings.residual_tolerance is None and basis_error > max(tolerance, self.aim):
+            cause = f"the local bases leave an error of {basis_error:.1e}, which no rank can lower"
+            return Verdict("not converged", False, f"{figures}: {cause}")
         elif rank >= settings.max_rank or (self.rank >= settings.max_rank and self.stalled):
             return Verdict("not converged", False, f"{figures}: the rank has reached max_rank = {settings.max_rank}")
         elif (
