@@ -168,6 +168,7 @@ def _subdomain_tree(record: SubdomainRecord) -> Tree:
         "cells": piece.cells,
         "facets": {str(boundary): blocks for boundary, blocks in piece.facets.items()},
         "restart": record.restart,
+        **({"groups": piece.groups} if piece.groups else {}),
         **({} if record.sampled is None else {"sampled": _sampled_tree(record.sampled)}),
     }
 
@@ -176,12 +177,15 @@ def _sampled_tree(record: SampledRecord) -> Tree:
     tree: Tree = {"mean": record.mean, "variance": record.variance}
     if record.blocks is not None:
         tree |= {"stiffness": record.blocks.stiffness, "load": record.blocks.load, "modes": record.modes}
+    if record.rows is not None:
+        tree["rows"] = vars(record.rows)
     return tree
 
 
 def _read_sampled(tree: Tree) -> SampledRecord:
     blocks = Blocks(tree["stiffness"], tree["load"]) if "stiffness" in tree else None
-    return SampledRecord(tree["mean"], tree["variance"], blocks, tree.get("modes"))
+    rows = Blocks(**tree["rows"]) if "rows" in tree else None
+    return SampledRecord(tree["mean"], tree["variance"], blocks, tree.get("modes"), rows)
 
 
 def _read_subdomain(file: h5py.File, number: int, mapping: mmap | None = None) -> SubdomainRecord:
@@ -191,6 +195,7 @@ def _read_subdomain(file: h5py.File, number: int, mapping: mmap | None = None) -
         region=int(tree["region"]),
         size=float(tree["size"]),
         cells=tree["cells"],
+        groups=tree.get("groups", {}),
         facets={int(boundary): blocks for boundary, blocks in tree["facets"].items()},
         **{key: tree[key] for key in _PIECE_ARRAYS},
     )
