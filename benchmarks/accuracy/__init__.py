@@ -1,0 +1,1 @@
+"""The accuracy study: generated cases, judged by undivided solves."""
