@@ -9,15 +9,18 @@ from typing import Any
 import numpy as np
 
 from benchmarks import counts, direct, prices, tables
-from benchmarks.counts import GALERKIN, LEAST_SQUARES, MONTE_CARLO, REDUCED_BASIS, SMOLYAK, SOBOL, Count
+from benchmarks.counts import GALERKIN, LEAST_SQUARES, REDUCED_BASIS, SMOLYAK, SOBOL, Count
+from benchmarks.monte_carlo.pricing import MIRRORED, MONTE_CARLO, MULTILEVEL
 from benchmarks.product import Row, run_case
 from benchmarks.reference import FINE_CELLS
 from benchmarks.stopwatch import measure
 
 TOLERANCE = 1e-3
-PEERS = (MONTE_CARLO, SOBOL, SMOLYAK, LEAST_SQUARES, GALERKIN)
+PILOT = 30.0  # seconds for the variances of multilevel Monte Carlo
+PEERS = (MONTE_CARLO, MIRRORED, SOBOL, SMOLYAK, LEAST_SQUARES, GALERKIN)
 SETTINGS = {
     MONTE_CARLO: "{solves:,} solves",
+    MIRRORED: "{solves:,} solves, {terms} back-substitutions",
     SOBOL: "{solves:,} solves",
     SMOLYAK: "level {order}, {solves:,} solves",
     LEAST_SQUARES: "degree {order}, {solves:,} solves",
@@ -39,16 +42,16 @@ class Prices:
     def seconds(self, count: Count) -> float:
         if count.method == GALERKIN:
             return self.solve + count.solves * (self.products[count.order] + count.terms * self.column)
-        return count.solves * self.solve
+        return count.solves * self.solve + (count.method == MIRRORED) * count.terms * self.column
 
     def bytes(self, count: Count) -> float:
-        """Conjugate gradients keep four chaos expansions of the solution, and a fit keeps one."""
+        """Conjugate gradients keep four chaos expansions of the solution, and a fit or a linear response keeps one."""
         return self.memory + 8 * self.unknowns * count.terms * (4 if count.method == GALERKIN else 1)
 
 
 def candidates(ladder: list[Count], target: float) -> list[Count]:
     """For each order of one method, the least work that reaches the target. Sample counts are interpolated."""
-    if ladder[0].method == MONTE_CARLO:
+    if ladder[0].method in (MONTE_CARLO, MIRRORED):
         return [_scaled(ladder[0], (ladder[0].error / target) ** 2, target)]
     if ladder[0].method == SOBOL and all(count.error > target for count in ladder):
         return [_scaled(ladder[-1], ladder[-1].error / target, target)]  # at the best rate that it could have
@@ -114,7 +117,7 @@ class CaseComparison:
         self._prices = Prices(best["solve"], column, products, best["memory"], best["unknowns"])
         own = {key: self._product[key] for key in ("seconds", "memory_mb", "mean_error", "std_error")}
         rows = [{"method": "sepfeti", "setting": f"rank {self._product['rank']}", "how": "run"} | own]
-        rows += [*map(self._priced, PEERS), self._reduced_basis()]
+        rows += [*map(self._priced, PEERS), self._multilevel(), self._reduced_basis()]
         self.rows = [row | {"times_sepfeti": row["seconds"] / own["seconds"]} for row in rows]
 
     def verdict(self) -> str:
@@ -123,7 +126,7 @@ class CaseComparison:
         solves = self._product["seconds"] / self._prices.solve
         text = (
             f"{self._name}: sepfeti ({self._product['status']}) costs {solves:.0f} undivided solves. "
-            f"The fastest of the five peers to reach {self._target:.1e} is {best['method']}, "
+            f"The fastest priced peer to reach {self._target:.1e} is {best['method']}, "
             f"at {best['times_sepfeti']:.3g} times its time."
         )
         if sampler is not best:
@@ -134,6 +137,9 @@ class CaseComparison:
         """For each method, the points that no cheaper setting beats."""
         for method, run in ("sepfeti", self._rough), ("sepfeti", self._product), (REDUCED_BASIS, self.rows[-1]):
             yield {"method": method, "seconds": run["seconds"], "error": _error(run)}
+        multilevel = next(row for row in self.rows if row["method"] == MULTILEVEL)
+        for looser in 10, 1:
+            yield {"method": MULTILEVEL, "seconds": multilevel["seconds"] / looser**2, "error": looser * self._target}
         for method in PEERS:
             least = np.inf
             for count in sorted(self._ladders[method] + self._candidates(method), key=self._prices.seconds):
@@ -151,6 +157,13 @@ class CaseComparison:
         return _row(
             count, "priced" if reached else "priced; misses", self._prices.seconds(count), self._prices.bytes(count)
         )
+
+    def _multilevel(self) -> Row:
+        """Its variances depend on the fine mesh, so they are measured there and not kept among the counts."""
+        priced = self._call(prices.samplers, self._target, PILOT, False)[0]
+        row = next(row for row in priced["peers"] if row["method"] == MULTILEVEL)
+        del row["pilot_solves"]
+        return row | {"memory_mb": round(self._prices.memory / 1e6)}
 
     def _reduced_basis(self) -> Row:
         """The faster of the smallest basis and the smallest sample that were enough on the coarse mesh."""
@@ -198,9 +211,11 @@ def plot(curves: list[Row], path: Path) -> None:
     names = list(dict.fromkeys(point["case"] for point in curves))
     figure = Figure(figsize=(1.8 + 3.6 * len(names), 3.8), layout="constrained")
     for name, axes in zip(names, figure.subplots(1, len(names), sharey=True, squeeze=False)[0]):
-        for method, marker in zip(("sepfeti", *PEERS, REDUCED_BASIS), "ov^sDP*"):
+        for method, marker in zip(("sepfeti", *PEERS, MULTILEVEL, REDUCED_BASIS), "ov<^sDP>*"):
             points = [(p["seconds"], p["error"]) for p in curves if (p["case"], p["method"]) == (name, method)]
-            style = {"color": "black"} if method == "sepfeti" else {"linestyle": "--" if method in PEERS else ""}
+            style = (
+                {"color": "black"} if method == "sepfeti" else {"linestyle": "" if method == REDUCED_BASIS else "--"}
+            )
             axes.loglog(*zip(*points), marker=marker, markersize=9 if marker == "*" else 4, label=method, **style)
         axes.axhline(TOLERANCE, color="grey", linewidth=0.6)
         axes.set(title=f"{name}, {FINE_CELLS[name]} cells a unit", xlabel="seconds on one core (dashed: priced)")

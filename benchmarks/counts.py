@@ -15,13 +15,16 @@ import numpy as np
 
 from benchmarks import direct, sampling
 from benchmarks.full_galerkin import FullGalerkin
+from benchmarks.monte_carlo.levels import finest_level
+from benchmarks.monte_carlo.mirrored import Mirrored
+from benchmarks.monte_carlo.pricing import MIRRORED, MONTE_CARLO
 from benchmarks.reduced_basis import ReducedBasis
-from benchmarks.reference import Reference
+from benchmarks.reference import Reference, case_table
 from benchmarks.undivided import Undivided
 from sepfeti.subdomain.random import chaos
 
 FILE = Path(__file__).with_name("counts.csv")
-MONTE_CARLO, SOBOL, SMOLYAK, LEAST_SQUARES = "Monte Carlo", "scrambled Sobol'", "Smolyak", "least-squares chaos"
+SOBOL, SMOLYAK, LEAST_SQUARES = "scrambled Sobol'", "Smolyak", "least-squares chaos"
 GALERKIN, REDUCED_BASIS = "full Galerkin", "reduced basis"
 
 ENOUGH = 1e-3  # a peer's ladder ends below this error
@@ -42,7 +45,7 @@ class Count:
     method: str
     order: int  # Smolyak's level, the chaos's degree, or the rounds of the reduced basis
     solves: int  # undivided solves; iterations for full Galerkin; reduced solves for the reduced basis
-    terms: int  # of the chaos, or vectors of the basis
+    terms: int  # of the chaos, vectors of the basis, or linear responses
     mean_error: float
     std_error: float
 
@@ -76,14 +79,20 @@ class Ladders:
         self._solve_mean = direct.solve_mean(self._body, direct.Multifrontal(self._body))
 
     def __iter__(self) -> Iterator[Count]:
-        return itertools.chain(
-            self.monte_carlo(), self.sobol_and_least_squares(), self.smolyak(), self.galerkin(), self.reduced_basis()
-        )
+        samplers = self.monte_carlo(), self.mirrored(), self.sobol_and_least_squares()
+        return itertools.chain(*samplers, self.smolyak(), self.galerkin(), self.reduced_basis())
 
     def monte_carlo(self) -> Iterator[Count]:
         rng, samples = np.random.default_rng(0), 256
         runs = (sampling.quadrature(self._model(chaos.sample(self._families, samples, rng))) for _ in range(24))
         yield self._count(MONTE_CARLO, 0, samples, 0, list(runs))
+
+    def mirrored(self) -> Iterator[Count]:
+        rng, pairs, (level, _) = np.random.default_rng(0), 256, finest_level(case_table(self._name))
+        sampler, free = Mirrored(level, direct.Banded(level.body)), level.body.free
+        known = sampler.control_mean()
+        runs = (sampler.sample(pairs, rng).moments(known) for _ in range(24))
+        yield self._count(MIRRORED, 0, 2 * pairs, len(self._families), [(mean[free], std[free]) for mean, std in runs])
 
     def sobol_and_least_squares(self) -> Iterator[Count]:
         """Both use the same solves."""

@@ -17,6 +17,7 @@ from benchmarks.undivided import Undivided
 from sepfeti.subdomain.solvers import fronts, multifrontal
 
 Solve = Callable[[np.ndarray], np.ndarray]
+BATCHED_UNKNOWNS = 2000  # Beyond this a call costs nothing beside its work, and one band is kinder to the cache.
 
 
 class Direct(Protocol):
@@ -46,6 +47,16 @@ class Banded:
         if failed:
             raise np.linalg.LinAlgError("Matrix is not positive definite")
         return lambda load: lapack.dpbtrs(factor, load[self._order], lower=True)[0][self._place]
+
+    def solve_each(self, coefficients: np.ndarray, loads: np.ndarray) -> np.ndarray:
+        """The matrices are the diagonal blocks of one band, which spares small ones the cost of a call."""
+        bands = np.zeros((loads.shape[1], self._band.size))
+        bands[:, self._targets] = (self._product @ coefficients).T
+        band, load = bands.reshape(-1, self._band.shape[1]).T, loads[self._order].T.ravel()
+        _, solutions, failed = lapack.dpbsv(band, load, lower=True, overwrite_ab=True, overwrite_b=True)
+        if failed:
+            raise np.linalg.LinAlgError("Matrix is not positive definite")
+        return solutions.reshape(len(bands), -1).T[self._place]
 
 
 class Cholmod:
@@ -87,11 +98,21 @@ def installed() -> dict[str, Callable[[Undivided], Direct]]:
     return solvers
 
 
+def solve_each(solver: Direct, coefficients: np.ndarray, loads: np.ndarray) -> np.ndarray:
+    """The solutions (n, count) for coefficients (q, count) and loads (n, count)."""
+    if isinstance(solver, Banded) and len(loads) <= BATCHED_UNKNOWNS:
+        return solver.solve_each(coefficients, loads)
+    return np.hstack([solver.factorise(own)(load[:, None]) for own, load in zip(coefficients.T, loads.T)])
+
+
 def solve_at(body: Undivided, solver: Direct, xi: np.ndarray) -> np.ndarray:
     """The solutions (count, n) at inputs (count, d)."""
-    return np.array([solver.factorise(body.coefficient(point))(body.load[:, None])[:, 0] for point in xi])
+    coefficients = map(body.coefficient, xi)
+    return np.array([solver.factorise(own)((body.load - body.lifting @ own)[:, None])[:, 0] for own in coefficients])
 
 
 def solve_mean(body: Undivided, solver: Direct) -> Solve:
-    """Solves with the mean stiffness."""
+    """Solves with the mean stiffness, for the peers that take the load as certain."""
+    if body.prescribed.any():
+        raise ValueError("full Galerkin and the reduced basis take no non-zero boundary values")
     return solver.factorise(np.concatenate([cluster.coefficient.mean for _, cluster in body.clusters]))

@@ -3,7 +3,6 @@
 import json
 import resource
 import sys
-import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -12,22 +11,14 @@ import numpy as np
 
 from benchmarks import direct
 from benchmarks.full_galerkin import COLUMNS, FullGalerkin
+from benchmarks.monte_carlo import pricing
 from benchmarks.reduced_basis import ReducedBasis
-from benchmarks.reference import Reference
+from benchmarks.reference import Reference, case_table
+from benchmarks.stopwatch import fastest
 from benchmarks.undivided import Undivided
 from sepfeti.subdomain.random import chaos
 
 SAMPLED_CHUNKS = 24
-
-
-def fastest(action: Callable[[], object], patience: float = 1.0, least: int = 3) -> float:
-    """The shortest time of `least` calls, and of as many more as fit in `patience` seconds."""
-    times: list[float] = []
-    while len(times) < least or sum(times) < patience:
-        start = time.perf_counter()
-        action()
-        times.append(time.perf_counter() - start)
-    return min(times)
 
 
 def solves(name: str, cells: int, solver_name: str) -> dict[str, float]:
@@ -64,6 +55,14 @@ def reduced_basis(name: str, cells: int, solver_name: str, rounds: int, samples:
         basis.grow()
     moments = basis.moments(basis.sample(samples))
     return Reference(name, cells, body.points).errors(*map(body.field, moments))
+
+
+def undivided(name: str, cells: int | None) -> dict[str, Any]:
+    return pricing.price_solve(case_table(name, cells))
+
+
+def samplers(name: str, cells: int | None, tolerance: float, pilot: float, mirrored: bool) -> dict[str, Any]:
+    return pricing.price_samplers(case_table(name, cells), tolerance, pilot, mirrored)
 
 
 def command(function: Callable[..., Any], *arguments: Any) -> list[str]:

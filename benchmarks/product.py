@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import sepfeti
-from benchmarks.reference import CASES, Reference
+from benchmarks.reference import CASES, Reference, has_reference
 from benchmarks.stopwatch import measure
 from sepfeti.launch.mpi.programs import find_mpiexec
 
@@ -20,13 +20,18 @@ def run_case(
     cells: int | None = None,
     tolerance: float = 1e-3,
     overrides: Sequence[str] = (),
+    solver: Sequence[str] = (),
     processes: int = 1,
     cores: int = 1,
     repeats: int = 1,
     limit: float = 3600.0,
 ) -> Row:
-    """The fastest of `repeats` whole runs with the built-in local solver, and its true errors if there is a table."""
+    """The fastest of `repeats` whole runs with the built-in local solver, and its true errors if there is a table.
+
+    `overrides` change the problem, so that no table applies. `solver` holds settings of [solver], which do not.
+    """
     settings = ["solver.backend=scipy", f"solver.tolerance={tolerance}", *overrides]
+    settings += [f"solver.{setting.removeprefix('solver.')}" for setting in solver]
     settings += [f"mesh.cells_per_unit={cells}"] * bool(cells)
     launcher = [find_mpiexec(), "-n", str(processes)] if processes > 1 else []
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
@@ -47,14 +52,18 @@ def run_case(
     row: Row = {
         "status": solution.status,
         "seconds": best.seconds,
+        "cpu_seconds": best.cpu_seconds,
+        "method": getattr(solution, "method", "separated"),
+        "regions": len(solution.regions),
         "memory_mb": round(best.memory / 1e6),
-        "unknowns": profile["unknowns"],
-        "subdomains": profile["subdomains"],
+        "unknowns": profile.get("unknowns", ""),
+        "subdomains": profile.get("subdomains", ""),
         "rank": solution.rank,
         "estimate": solution.error_estimate,
-        "pcpg_iterations": profile["pcpg_iterations"][0],
+        "pcpg_iterations": next(iter(profile.get("pcpg_iterations", [])), ""),
     }
-    if not overrides and (CASES / (f"{name}@{cells}.csv" if cells else f"{name}.csv")).exists():
-        errors = Reference(name, cells, solution.points).errors(solution.mean(), solution.std())
-        row |= dict(zip(("mean_error", "std_error"), errors))
+    if not overrides and has_reference(name, cells):
+        reference = Reference(name, cells, solution.points)
+        row |= dict(zip(("mean_error", "std_error"), reference.errors(solution.mean(), solution.std())))
+        row |= {"reference_noise": reference.noise} if reference.noise else {}
     return row

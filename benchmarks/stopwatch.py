@@ -1,4 +1,4 @@
-"""Run a command on given cores, and measure its wall time and the peak memory of its largest process.
+"""Run a command on given cores, and measure its wall and CPU time and the peak memory of its largest process.
 
 The command is started by a small process in between, because Linux counts a parent's memory towards its child's peak.
 """
@@ -9,6 +9,7 @@ import resource
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -20,6 +21,7 @@ ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OMP_THREAD_LIMIT", "OPENBLAS_NUM
 @dataclass(frozen=True)
 class Timing:
     seconds: float
+    cpu_seconds: float  # of all its processes
     memory: int  # bytes
     status: int | None  # None: stopped at the time limit
     output: str
@@ -33,6 +35,16 @@ def measure(command: list[str], cores: int = 1, limit: float = 3600.0) -> Timing
     return Timing(**json.loads(done.stdout))
 
 
+def fastest(action: Callable[[], object], patience: float = 1.0, least: int = 3) -> float:
+    """The shortest CPU time of `least` calls, and of as many more as fit in `patience` seconds."""
+    times: list[float] = []
+    while len(times) < least or sum(times) < patience:
+        start = time.process_time()
+        action()
+        times.append(time.process_time() - start)
+    return min(times)
+
+
 def _between(cores: int, limit: float, command: list[str]) -> Timing:
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[-cores:])
     start, pipe = time.perf_counter(), subprocess.PIPE
@@ -43,8 +55,8 @@ def _between(cores: int, limit: float, command: list[str]) -> Timing:
         except subprocess.TimeoutExpired:
             process.kill()
             output, errors, status = "", "", None
-    seconds = time.perf_counter() - start
-    return Timing(seconds, 1024 * resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, status, output, errors)
+    seconds, usage = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN)
+    return Timing(seconds, usage.ru_utime + usage.ru_stime, 1024 * usage.ru_maxrss, status, output, errors)
 
 
 if __name__ == "__main__":

@@ -24,12 +24,13 @@ class Region:
     stiffness: MeshStiffness
     terms: Terms
     inputs: slice  # among all inputs
+    dofs: np.ndarray  # of its unknowns among all the body's
     numbers: np.ndarray  # of its unknowns among the body's free ones; -1 where fixed
     spread: sparse.csr_matrix  # from the body's free unknowns to its own
 
 
 class Undivided:
-    """K(xi) u = f on the free unknowns. Loads must be deterministic, and prescribed values zero."""
+    """K(xi) u = load - lifting coefficient(xi) on the free unknowns. Loads must be deterministic."""
 
     def __init__(self, case: Case) -> None:
         partition = split(case)
@@ -39,10 +40,11 @@ class Undivided:
             (model := model_region(case, piece.region, piece), discretise(case, piece, model)) for piece in pieces
         ]
         fixed = np.zeros(len(self.points) * self.components, dtype=bool)
+        self.prescribed = np.zeros(len(fixed))
         for model, problem in problems:
-            if len(model.load_terms) or problem.values.any() or problem.stiffness.constant.nnz:
-                raise ValueError("the peers take no random loads, non-zero boundary values or convection")
-            fixed[problem.dofs] = problem.fixed
+            if len(model.load_terms) or problem.stiffness.constant.nnz:
+                raise ValueError("the peers take no random loads or convection")
+            fixed[problem.dofs], self.prescribed[problem.dofs] = problem.fixed, problem.values
         self.free = np.flatnonzero(~fixed)
         self.coordinates = self.points[self.free // self.components]
         numbers = np.where(fixed, -1, np.cumsum(~fixed) - 1)
@@ -53,7 +55,9 @@ class Undivided:
             inputs = slice(len(self.families), len(self.families) + len(model.families))
             self.families += model.families
             dofs = problem.dofs
-            self.regions.append(Region(problem.stiffness, model.stiffness_terms, inputs, numbers[dofs], identity[dofs]))
+            self.regions.append(
+                Region(problem.stiffness, model.stiffness_terms, inputs, dofs, numbers[dofs], identity[dofs])
+            )
         self.load = sum(region.spread.T @ problem.load for region, (_, problem) in zip(self.regions, problems))
         self.mean = sparse.csr_matrix(sum(r.spread.T @ r.stiffness.mean @ r.spread for r in self.regions))
         self.mean.sum_duplicates()
@@ -88,8 +92,22 @@ class Undivided:
         product = sparse.csr_matrix((values, (entries, points)), shape=(len(keys), first))
         return sparse.csr_matrix((product @ np.ones(first), np.divmod(keys, size)), shape=(size, size)), product
 
+    @cached_property
+    def lifting(self) -> sparse.csr_matrix:
+        """The matrix whose product with `coefficient(xi)` is the forces that the prescribed values cause."""
+        blocks = []
+        for region, cluster in self.clusters:
+            values = self.prescribed[region.dofs[cluster.unknowns]]
+            forces = np.einsum("cqsk,cqs->cqk", cluster.strain, np.einsum("cqsk,ck->cqs", cluster.strain, values))
+            rows = np.broadcast_to(region.numbers[cluster.unknowns][:, None], forces.shape).reshape(-1, forces.shape[2])
+            forces = forces.reshape(rows.shape)
+            kept = (rows >= 0) & (forces != 0)
+            entries = forces[kept], (np.nonzero(kept)[0], rows[kept])
+            blocks.append(sparse.csr_matrix(entries, shape=(len(rows), len(self.free))))
+        return sparse.vstack(blocks).T.tocsr()
+
     def field(self, values: np.ndarray) -> np.ndarray:
-        """From the free unknowns to (nodes, components)."""
+        """From the free unknowns to (nodes, components), with zero at the fixed ones."""
         whole = np.zeros(len(self.points) * self.components)
         whole[self.free] = values
         return whole.reshape(-1, self.components)

@@ -19,6 +19,7 @@ def ladder(method, *rungs):
     ("rungs", "solves"),
     [
         (ladder(counts.MONTE_CARLO, (0, 100, 1e-2)), [10_000]),
+        (ladder(counts.MIRRORED, (0, 100, 2e-3)), [400]),
         (ladder(counts.SOBOL, (0, 100, 1e-2), (0, 10_000, 1e-4)), [1000]),
         (ladder(counts.SOBOL, (0, 100, 1e-2), (0, 1000, 2e-3)), [2000]),
         (ladder(counts.SMOLYAK, (1, 21, 1e-2), (2, 221, 1e-4)), [221]),
@@ -48,5 +49,6 @@ def test_the_stopwatch_pins_the_command_and_sees_only_its_memory():
     ballast = np.ones(25_000_000)
     timing = measure([sys.executable, "-c", "import os; block = b'x' * 10**8; print(len(os.sched_getaffinity(0)))"])
     assert (timing.status, timing.output) == (0, "1\n")
+    assert 0 < timing.cpu_seconds <= 1.1 * timing.seconds
     assert 1e8 < timing.memory < ballast.nbytes
     assert measure([sys.executable, "-c", "import time; time.sleep(60)"], limit=0.2).status is None
