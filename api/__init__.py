@@ -1,6 +1,7 @@
 """Statistics of finite element models made of parts with uncertain materials.
 
-The names in `__all__` are the public interface. Everything in the subpackages may change between releases.
+The names in `__all__`, and the documented members of what they return, are the public interface and keep working.
+Everything in the subpackages may change between releases.
 
 The examples share this bar of two links, through which a unit flux passes. The value at its end is the sum of the
 links' resistances, the reciprocals of their lognormal conductivities.

@@ -1,4 +1,4 @@
-"""The manual's links, the API reference, and the examples in the docstrings of the installed package."""
+"""The manual's links and paths, the API reference, and the examples in the docstrings of the installed package."""
 
 import doctest
 import re
@@ -10,7 +10,8 @@ from support.commands import REPOSITORY
 import sepfeti
 
 MANUAL = sorted((REPOSITORY / "docs").glob("*.md"))
-PAGES = [REPOSITORY / "README.md", REPOSITORY / "benchmarks" / "README.md", *MANUAL]
+PAGES = [*(REPOSITORY / name for name in ("README.md", "CONTRIBUTING.md", "benchmarks/README.md")), *MANUAL]
+FOLDERS = "api|benchmarks|coordinator|docs|interface|launch|problem|solution|subdomain|tests|[.]ci"
 API = runpy.run_path(str(REPOSITORY / "docs" / "make_api.py"))
 SURFACE = dict(API["surface"]())
 
@@ -52,6 +53,28 @@ def test_the_check_sees_a_broken_link(tmp_path):
     page = tmp_path / "page.md"
     page.write_text("# The `[mesh]` table\n[a](#the-mesh-table) [b](page.md#code) ![c](c.png)\n```sh\n# code\n```\n")
     assert list(broken_links(page)) == ["page.md#code", "c.png"]
+
+
+def missing_paths(text):
+    """The paths from the repository's root, in prose or in code, that lead nowhere."""
+    paths = re.findall(rf"(?<![\w/.-])(?:{FOLDERS})/[\w/.@*-]*", text)
+    return [path for path in paths if not any(REPOSITORY.glob(path.rstrip("./")))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(REPOSITORY).as_posix())
+def test_source_paths_exist(page):
+    assert missing_paths(page.read_text(encoding="utf-8")) == []
+
+
+def test_the_check_sees_a_missing_path():
+    text = "`coordinator/pcpg.py`, `coordinator/gone.py`, `launch/`, a/docs/x, docs/*.md.\n\n    pytest tests/gone"
+    assert missing_paths(text) == ["coordinator/gone.py", "tests/gone"]
+
+
+def test_the_architecture_names_every_role():
+    declared = re.findall(r"^class (\w+)", (REPOSITORY / "interface" / "roles.py").read_text("utf-8"), re.MULTILINE)
+    listed = re.findall(r"^\| `(\w+Role)`", prose(REPOSITORY / "docs" / "architecture.md"), re.MULTILINE)
+    assert declared and sorted(listed) == sorted(declared)
 
 
 def test_the_api_reference_is_up_to_date():

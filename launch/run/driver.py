@@ -29,11 +29,24 @@ def _quiet(event: str, row: dict[str, Any]) -> None:
 
 
 def solve(case: Case, comm: Any = None, output: str | os.PathLike[str] | None = None) -> Solution:
-    """Solve a case, on the processes of the mpi4py communicator `comm` or in this one alone.
+    """Solve a case to its tolerance, and return the `Solution`.
 
-    Every process must call it with the same case, and every one gets the whole solution. With `output` it is also
-    written there. A run that misses its tolerance returns its best solution, with `converged` false. Bad input
-    raises `InputError`; that and any other failure is raised on every process.
+    case: from `read_case` or `make_case`.
+    comm: an mpi4py communicator. All its processes must call with the same case, and each gets the whole solution.
+        Without one, this process works alone and needs no MPI.
+    output: a file to which the result is also written.
+
+    Bad input raises `InputError`; that and any other failure is raised on every process.
+
+    >>> solution = sepfeti.solve(sepfeti.make_case(bar), output="bar.h5")
+    >>> solution.converged, sepfeti.load("bar.h5").rank == solution.rank
+    (True, True)
+
+    A missed tolerance is not an exception. The run returns its best solution, and says so:
+
+    >>> rough = sepfeti.solve(sepfeti.make_case(bar | {"solver": {"max_rank": 1}}))
+    >>> rough.converged, rough.status
+    (False, 'not converged')
     """
     if not isinstance(case, Case):
         raise TypeError(f"solve needs a case from read_case or make_case, not {type(case).__name__}")
