@@ -66,18 +66,25 @@ TRAFFIC = """
 import json
 from mpi4py import MPI
 import sepfeti
-from sepfeti.coordinator.feti import Feti
-from sepfeti.coordinator.separated.sweeps import Sweeps
-from sepfeti.interface.team import Team
+from sepfeti.interface.remote import Remote
 
-# Bytes that a subdomain's process sends and receives in the latest call of each kind.
-traffic, call = {}, Team.call
-def counted(team, method, *arguments, **options):
-    before = team.processes.bytes_sent + team.processes.bytes_received
-    answers = call(team, method, *arguments, **options)
-    traffic[method] = team.processes.bytes_sent + team.processes.bytes_received - before
-    return answers
-Team.call = counted
+# Bytes sent and received for the latest call of each kind. Every call travels at once and alone.
+traffic = {}
+def counted(call):
+    def run(remote, method, *arguments):
+        team, processes = remote.team, remote.team.processes
+        team.queue([], [])
+        team.exchange()
+        before = processes.bytes_sent + processes.bytes_received
+        result = call(remote, method, *arguments)
+        if isinstance(result, Remote):
+            team.exchange()
+            result.origin = method.__name__
+        name = f"{getattr(remote, 'origin', '')}.{method.__name__}"
+        traffic[name] = processes.bytes_sent + processes.bytes_received - before
+        return result
+    return run
+Remote.ask, Remote.keep = counted(Remote.ask), counted(Remote.keep)
 
 rows = []
 for length, height, rank in [(2, 2, 6), (8, 2, 6), (2, 4, 6), (2, 2, 12)]:
@@ -100,8 +107,9 @@ if MPI.COMM_WORLD.rank == 0:
 @pytest.mark.mpi
 def test_traffic_follows_the_interface_and_the_rank_and_not_the_interior():
     base, longer, taller, higher = json.loads(commands.python(TRAFFIC, processes=3).stdout)
-    pcpg, stochastic = "block.pseudo_inverse", "factors.propose"
-    for method in (pcpg, "block.dirichlet", "mean.pseudo_inverse", stochastic, "factors.trial", "energies"):
+    pcpg, stochastic = "block_problem.pseudo_inverse", "update.propose"
+    feti = (pcpg, "block_problem.dirichlet", "substructure.pseudo_inverse")
+    for method in (*feti, stochastic, "propose.trial", "update.energies"):
         assert longer[method] == base[method] > 0
     # Two subdomains, there and back, eight bytes a number; the interfaces have 13 and 25 rows.
     assert taller[pcpg] - base[pcpg] == 2 * 2 * 8 * (25 - 13) * 6
@@ -109,17 +117,18 @@ def test_traffic_follows_the_interface_and_the_rank_and_not_the_interior():
     assert taller[stochastic] == base[stochastic]
     assert higher[stochastic] - base[stochastic] == 2 * 2 * 8 * (12 * 13 - 6 * 7)
     # In the local bases a subdomain's interface modes take the place of its interface rows.
-    assert 0 < longer["start_spatial"] < base["start_spatial"] + 2 * 8 * 13 * 6
+    start = [row["first_spatial.descent"] + row["descent.residual"] for row in (base, longer)]
+    assert 0 < start[1] < start[0] + 2 * 8 * 13 * 6
 
 
 FAILURE = """
 from mpi4py import MPI
 import sepfeti
-from sepfeti.subdomain.separated.factors import Factors
+from sepfeti.subdomain.separated.update import Proposal
 from support import strip
 
 if MPI.COMM_WORLD.rank == 2:
-    Factors.trial = lambda *_: 1 / 0
+    Proposal.trial = lambda *_: 1 / 0
 try:
     sepfeti.solve(strip.case(), comm=MPI.COMM_WORLD)
 except RuntimeError as error:

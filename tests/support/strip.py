@@ -18,11 +18,11 @@ COEFFICIENTS = [
 ]
 
 
-def case(cells=3, value=0, coefficients=COEFFICIENTS, parts=1, **solver):
+def case(cells=3, value=0, coefficients=COEFFICIENTS, parts=1, sources=(1, 1, 1, 1), **solver):
     """The squares meet at a cross point; the two on the right float."""
     regions = [
-        {"name": f"square-{k}", "box": [[x, y], [x + 1, y + 1]], "coefficient": own, "source": 1, "parts": parts}
-        for k, ((x, y), own) in enumerate(zip(CORNERS, coefficients))
+        {"name": f"square-{k}", "box": [[x, y], [x + 1, y + 1]], "coefficient": own, "source": source, "parts": parts}
+        for k, ((x, y), own, source) in enumerate(zip(CORNERS, coefficients, sources))
     ]
     return sepfeti.make_case(
         {

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from sepfeti.coordinator.reduced.sampling import Scales
-from sepfeti.coordinator.separated.estimate import Estimate
+from sepfeti.coordinator.separated.estimate import ErrorEstimate
 from sepfeti.coordinator.separated.plan import Plan
 from sepfeti.problem.case.settings import Settings
 
@@ -18,7 +18,7 @@ def run(tolerance, error_at):
     plan.rank = 20
     while True:
         rank, error = plan.rank, error_at(plan.rank)
-        estimate = Estimate(0.0, error, error, 0.0, error, np.ones(2), Scales(1.0, 1.0, 1.0))
+        estimate = ErrorEstimate(0.0, error, error, 0.0, error, np.ones(2), Scales(1.0, 1.0, 1.0))
         if verdict := plan.judge(settings, estimate, math.nan, rank, 0.0):
             return verdict, rank
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import linalg
 from support import strip
+from support.core import Core
 
 import sepfeti
 from sepfeti.coordinator.separated.sweeps import Sweeps
@@ -59,8 +60,9 @@ def test_the_energy_never_rises(monkeypatch, operator, value, parts):
 
     def recorded(update):
         def run(self, *arguments, **options):
-            update(self, *arguments, **options)
+            result = update(self, *arguments, **options)
             energies.append(self.energy)
+            return result
 
         return run
 
@@ -94,3 +96,36 @@ def test_the_safeguard_holds_with_many_regions():
     assert solution.converged
     assert strip.relative(solution.mean(), x * np.exp(0.125)) < 1e-3
     assert strip.relative(solution.std(), np.sqrt(x * np.exp(0.25) * np.expm1(0.25))) < 1e-3
+
+
+def best_spatial(core):
+    """The spatial factors of least energy in the local bases, for the present stochastic ones."""
+    dense, span, terms = core.dense, core.span(), core.factors().prod(axis=0)
+    weighted = dense.weights[:, None] * terms
+    matrix = np.einsum("qij,qk,ql->ikjl", span.T @ dense.matrices @ span, weighted, terms, optimize=True)
+    load = span.T @ (dense.loads - dense.matrices @ core.lift()).T @ weighted
+    spatial = span @ np.linalg.solve(matrix.reshape(load.size, -1), load.ravel()).reshape(load.shape)
+    spatial[:, 0] += core.lift()
+    return spatial
+
+
+@pytest.mark.parametrize("parts", [1, 2])
+def test_a_closing_update_finds_the_galerkin_solution_in_the_bases(parts):
+    core = Core(parts=parts).sweep()
+    wanted = best_spatial(core)
+    assert strip.relative(core.spatial(), wanted) > 1e-3
+    core.sweeps.deterministic_update((1e-20, 1e-20))
+    assert strip.relative(core.spatial(), wanted) < 1e-8
+
+
+def test_both_updates_lower_the_true_energy_and_report_it():
+    core = Core().sweep(sweeps=0)
+    sweeps, energies = core.sweeps, [core.dense.energy(core.fields())]
+    for relaxed in (False, True, True):
+        systems = sweeps.deterministic_update(relaxed=relaxed)
+        energies.append(core.dense.energy(core.fields()))
+        assert sweeps.energy == pytest.approx(energies[-1], abs=1e-9)
+        sweeps.stochastic_update(systems)
+        energies.append(core.dense.energy(core.fields()))
+        assert sweeps.energy == pytest.approx(energies[-1], abs=1e-9)
+    assert np.diff(energies).max() < -1e-6

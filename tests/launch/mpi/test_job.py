@@ -41,8 +41,8 @@ def test_a_serial_command_is_done_once(tmp_path):
 @pytest.mark.parametrize(
     "fault",
     [
-        ("sepfeti.launch.run.owner", "Member", "factorise", "error", "12"),
-        pytest.param(("sepfeti.launch.run.owner", "Member", "record", "exit", "2"), marks=pytest.mark.slow),
+        ("sepfeti.launch.run.owner", "Subdomain", "factorise", "error", "12"),
+        pytest.param(("sepfeti.launch.run.owner", "Subdomain", "geometry", "exit", "2"), marks=pytest.mark.slow),
         pytest.param(("sepfeti.launch.run.driver", "", "run", "exit", "1"), marks=pytest.mark.slow),
         pytest.param(("sepfeti.problem.case.casefile", "", "read_case", "error", "0"), marks=pytest.mark.slow),
     ],

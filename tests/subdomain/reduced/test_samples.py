@@ -14,7 +14,7 @@ def test_weighted_moments(families):
     none = Terms(families, np.zeros((0, len(families)), dtype=int), np.zeros((0, len(families))))
     model = SimpleNamespace(families=families, stiffness_terms=none, load_terms=none)
     batch = draw(model, [0], np.arange(400_000) % 2 == 1)
-    weights = 2 / (1 + batch.likelihood)
+    weights = 2 / (1 + batch.likelihood())
     for power, normal, uniform in [(0, 1, 1), (2, 1, 1 / 3), (4, 3, 1 / 5)]:
         wanted = [normal if family == "normal" else uniform for family in families]
         assert weights @ batch.xi**power / len(weights) == pytest.approx(wanted, rel=0.015)
