@@ -1,8 +1,10 @@
 """PCPG's iteration counts on the mean problem: what the coarse space and the scaling are for."""
 
 import pytest
+from support import strip
 
 import sepfeti
+from sepfeti.coordinator import tuning
 
 
 def iterations(side, contrast=1.0, cells=8, **solver):
@@ -39,3 +41,12 @@ def test_iterations_hardly_feel_a_contrast(preconditioner):
 def test_the_dirichlet_preconditioner_is_the_strongest():
     counts = [iterations(3, cells=16, preconditioner=name) for name in ("dirichlet", "lumped", "none")]
     assert counts[0] < min(counts[1:])
+
+
+def test_a_solve_that_runs_out_of_iterations_is_noted(monkeypatch):
+    def noted():
+        return any("PCPG" in note for note in sepfeti.solve(strip.case(coefficients=[1, 5, 3, 0.5])).notes)
+
+    assert not noted()
+    monkeypatch.setattr(tuning, "MAX_PCPG_ITERATIONS", 2)
+    assert noted()

@@ -45,12 +45,13 @@ class Quadrature:
         self.free, self.lift = ~assembly.fixed, np.where(assembly.fixed, 1 + mesh.points[:, 1], 0)
         self.mean_matrix = np.tensordot(self.weights, self.matrices, 1)
 
-    def at(self, xi):
-        assembly, matrices = self.assembly, 0
-        for square in range(4):
+    def at(self, xi, squares=range(4)):
+        assembly, matrices, loads = self.assembly, 0, 0
+        for square in squares:
             values, which = np.unique(xi[:, square], return_inverse=True)
             matrices = matrices + np.array([assembly.stiffness(square, [value] * 3) for value in values])[which]
-        return matrices, sum(assembly.loads) + 2 * xi[:, 2:3] * assembly.loads[2]
+            loads = loads + (1 + 2 * xi[:, 2:3] * (square == 2)) * assembly.loads[square]
+        return matrices, loads
 
     def solve(self, core=None, xi=None):
         """The Galerkin solutions (q, n) in the local bases of a `core`, or else on the whole mesh."""
@@ -74,6 +75,11 @@ class Quadrature:
 quadrature = cache(Quadrature)
 
 
+def inputs(batch):
+    """A batch's draws of the four inputs, if no region is divided."""
+    return np.hstack([draws.xi for draws in batch.draws.fetch()])
+
+
 class Core:
     """The coordinator's objects, with local bases that span the mean solution. All subdomains are in this process."""
 
@@ -88,7 +94,9 @@ class Core:
         self.bases.start(self.borders, 1e-12)
         self.regions = Regions(layout.region_of, [len(model.families) for model in layout.models])
         self.growth = Growth(self.regions, self.sweeps, 0)
-        self.nodes = [piece.nodes for piece, _ in layout.subdomains.ask(Subdomain.geometry)]
+        geometry = layout.subdomains.ask(Subdomain.geometry)
+        self.nodes = [piece.nodes for piece, _ in geometry]
+        self.boundaries = [piece.nodes[boundary] for piece, boundary in geometry]
         self.dense = quadrature()
 
     def sweep(self, rank=4, aim=2e-2, sweeps=1):

@@ -6,6 +6,9 @@ from support import strip
 from support.core import Core
 
 from sepfeti.coordinator import tuning
+from sepfeti.coordinator.reduced.bases import round_error
+from sepfeti.coordinator.reduced.sampling import Scales
+from sepfeti.interface.messages import ErrorSums
 
 
 def true_error(core):
@@ -48,3 +51,19 @@ def test_the_safety_factor_multiplies_the_measured_error():
     careless.safety_factor = 1.0
     errors = [next(bases.refine(1e-2))["basis_error"] for bases in (careful, careless)]
     assert errors[0] == pytest.approx(6 * errors[1])
+
+
+@pytest.mark.parametrize(("mean", "first_order"), [(100, 0.25), (10, 0.5)])
+def test_a_rounds_error_has_the_worse_statistic_with_its_noise_and_the_energy(mean, first_order):
+    sums = ErrorSums(0, 0, 0, mean_error=9, mean_noise=16, std_error=0.09, std_noise=0.16, energy_error=-1)
+    wanted = tuning.FIRST_ORDER * first_order + tuning.SECOND_ORDER / 8
+    assert round_error(sums, Scales(mean, std=2, energy=8)) == pytest.approx(wanted)
+
+
+def test_every_round_measures_with_fresh_draws():
+    bases, errors = Core().bases, []
+    for _ in range(3):
+        bases.error = np.inf
+        [row] = bases.refine(100.0)  # any basis will do, so it stays as it is
+        errors.append(row["basis_error"])
+    assert np.abs(np.diff(errors)).min() > 1e-3 * errors[0]

@@ -5,7 +5,7 @@ from itertools import islice
 import numpy as np
 import pytest
 from support import strip
-from support.core import Core
+from support.core import Core, inputs
 
 from sepfeti.coordinator.reduced.descent import descend
 from sepfeti.coordinator.reduced.sampling import BASIS, ESTIMATE
@@ -15,10 +15,6 @@ from sepfeti.interface.roles import DescentRole, WorkerRole
 @pytest.fixture(scope="module")
 def core():
     return Core().sweep()
-
-
-def inputs(batch):
-    return np.hstack([draws.xi for draws in batch.draws.fetch()])
 
 
 def test_weighted_draws_have_the_inputs_moments(core):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from support.core import Core
 
+from sepfeti.coordinator import tuning
 from sepfeti.coordinator.separated.estimate import Estimator, summarise
 from sepfeti.interface.messages import ErrorSums
 
@@ -22,8 +23,10 @@ def test_the_margin_adds_to_the_measured_error_and_the_bases_in_quadrature(basis
     assert (estimate.energy_error, *estimate.by_region) == pytest.approx((1, 0.25, 0.75))
 
 
-@pytest.mark.parametrize("rank", [3, 6])
-def test_the_measured_error_is_the_true_one_within_its_noise(rank):
+@pytest.mark.parametrize(("rank", "batches"), [(3, 64), (6, 2)])
+def test_the_measured_error_is_the_true_one_within_its_noise(monkeypatch, rank, batches):
+    monkeypatch.setattr(tuning, "MOST_BATCHES", batches)
+    monkeypatch.setattr(tuning, "CLEAR", np.inf)
     core = Core().sweep(rank, sweeps=3)
     core.sweeps.deterministic_update((1e-14, 1e-14))
     core.bases.error = 0.0
@@ -47,3 +50,13 @@ def test_the_estimator_counts_what_the_bases_say_of_themselves():
     core.bases.error, core.bases.safety_factor = 0.5, 4.0
     wary = estimator(10.0)
     assert wary.error == pytest.approx(np.hypot(plain.measured + 3 * plain.noise, 0.5))
+
+
+@pytest.mark.parametrize("change", ["bases", "aim"])
+def test_kept_solves_are_dropped_when_they_no_longer_serve(change):
+    core = Core().sweep(3)
+    used = Estimator(core.regions, core.bases, core.sweeps)
+    used(1e-3 if change == "bases" else 10.0)
+    if change == "bases":
+        assert len(list(core.bases.refine(1e-3))) > 1
+    assert used(1e-3).measured == Estimator(core.regions, core.bases, core.sweeps)(1e-3).measured

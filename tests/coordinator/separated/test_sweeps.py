@@ -10,6 +10,7 @@ from support.core import Core
 
 import sepfeti
 from sepfeti.coordinator.separated.sweeps import Sweeps
+from sepfeti.interface.roles import FactorsRole, SpatialRole
 
 
 def saddle_point(solution):
@@ -129,3 +130,22 @@ def test_both_updates_lower_the_true_energy_and_report_it():
         energies.append(core.dense.energy(core.fields()))
         assert sweeps.energy == pytest.approx(energies[-1], abs=1e-9)
     assert np.diff(energies).max() < -1e-6
+
+
+def test_a_dependent_term_is_merged_without_changing_the_solution():
+    core = Core().sweep()
+    sweeps, before = core.sweeps, core.fields()
+    sweeps.spatial.tell(SpatialRole.combine_terms, np.eye(4)[:, [0, 1, 2, 3, 2]] * [1, 1, 0.3, 1, 0.7])
+    sweeps.use(sweeps.factors.ask(FactorsRole.keep_terms, np.array([0, 1, 2, 3, 2])))
+    assert sweeps.rank == 4
+    assert strip.relative(core.fields(), before) < 1e-10
+
+
+def test_a_new_term_that_is_nearly_an_old_one_is_turned_away():
+    core = Core().sweep()
+    sweeps, before = core.sweeps, core.fields()
+    for factors in sweeps.factors.fetch():
+        factors.use(np.column_stack([factors.coefficients, factors.coefficients[:, 2] + 1e-3, [0, 0, 1]]))
+    sweeps.admit(sweeps.factors.ask(FactorsRole.moments))
+    assert [own[:, 4:].tolist() for own in core.coefficients()] == [[[0], [0], [1]]] * 4
+    assert strip.relative(core.fields(), before) < 1e-14

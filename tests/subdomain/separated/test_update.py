@@ -35,6 +35,7 @@ def test_a_proposal_minimises_the_energy_with_all_else_frozen(monkeypatch, parts
     changes, gains = zip(*(best_change(core, region, damping) for region in range(4)))
     wanted = np.array(core.coefficients()) + 0.7 * np.array(changes)
     monkeypatch.setattr(update, "enough", lambda lengths: 1e-16)
+    monkeypatch.setattr(update, "MAX_STEPS", 6)  # as many as there are unknowns
     proposals = propose(systems, damping)
     assert proposals.ask(ProposalRole.gain) == pytest.approx(gains, rel=1e-5)
     energy, _ = products.energy(*zip(*proposals.ask(ProposalRole.trial, 0.7)))

@@ -1,0 +1,60 @@
+"""A subdomain's half of the deterministic update, against dense matrices at the points of a quadrature."""
+
+import numpy as np
+import pytest
+from support import strip
+from support.core import Core, inputs
+
+from sepfeti.coordinator.reduced.descent import descend
+from sepfeti.interface.messages import Moments
+from sepfeti.interface.remote import each
+from sepfeti.interface.roles import DescentRole, FactorsRole, SpatialRole
+
+
+def residuals(matrices, loads, fields):
+    return loads - np.einsum("qij,qj->qi", matrices, fields)
+
+
+def test_the_first_step_is_the_mean_stiffness_answer_to_the_residual():
+    core = Core().sweep()
+    dense, sweeps, span, factors = core.dense, core.sweeps, core.span(), core.factors()
+    terms, others = factors.prod(axis=0), [np.delete(factors, g, axis=0).prod(axis=0) for g in range(4)]
+    gram = terms.T * dense.weights @ terms
+    moments = [Moments(own.T * dense.weights @ own, dense.weights @ own) for own in others]
+    weights = sweeps.factors.keep(FactorsRole.weights, each(moments))
+    descent = sweeps.spatial.keep(SpatialRole.descent, weights.here, gram, np.linalg.inv(gram))
+    step = next(descend(descent, core.bases.modes, np.linalg.inv(gram)))
+
+    residual = residuals(dense.matrices, dense.loads, core.fields()).T * dense.weights @ terms
+    direction = span @ np.linalg.solve(span.T @ dense.mean_matrix @ span, span.T @ residual) @ np.linalg.inv(gram)
+    length = np.vdot(direction, residual) / (2 * dense.strain(terms @ direction.T))
+    move = length * terms @ direction.T
+    assert step.length == pytest.approx([length])
+    assert step.gain == pytest.approx([dense.energy(core.fields()) - dense.energy(core.fields() + move)])
+    assert step.size == pytest.approx([dense.weights @ np.sum(move[:, np.concatenate(core.nodes)] ** 2, axis=1)])
+    for relaxation in (1.0, 1.5):
+        change = core.on_mesh(descent.ask(DescentRole.solution, relaxation)) - core.spatial()
+        assert strip.relative(change, relaxation * length * direction) < 1e-6
+
+
+def test_interface_forces_balance_each_squares_own_residual():
+    core = Core().sweep(aim=1e-9)
+    core.sweeps.deterministic_update((1e-24, 1e-24))
+    dense, terms = core.dense, core.factors().prod(axis=0)
+    weighted = dense.weights[:, None] * terms
+    for square, forces in enumerate(core.sweeps.interface_forces()):
+        own = residuals(*dense.at(dense.xi, [square]), core.fields())[:, core.boundaries[square]]
+        assert strip.relative(forces @ terms.T @ weighted, -own.T @ weighted) < 1e-7
+
+
+def test_residual_norms_are_weighted_sums_over_the_draws():
+    core = Core().sweep()
+    dense, sweeps, batch = core.dense, core.sweeps, core.bases.sampler.draw(0, 0, 10)
+    forces, terms = sweeps.interface_forces(), core.factors(xi=inputs(batch)).prod(axis=0)
+    found = sweeps.spatial.ask(SpatialRole.residual_norms, each(forces), batch.draws.here, batch.weights, terms.T)
+    for square, norms in enumerate(found):
+        matrices, loads = dense.at(inputs(batch), [square])
+        residual = residuals(matrices, loads, terms @ core.spatial().T)
+        residual[:, core.boundaries[square]] += terms @ forces[square].T
+        wanted = [np.sum(own[:, dense.free] ** 2, axis=1) for own in (residual, loads - matrices @ dense.lift)]
+        assert norms == pytest.approx(np.array(wanted) @ batch.weights)
