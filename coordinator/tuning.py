@@ -10,8 +10,8 @@ MAX_PCPG_ITERATIONS = 2000  # tens usually do; a solve that gets here is reporte
 
 NO_VARIANCE = 1e-9  # a standard deviation below this fraction of the mean is rounding
 LEAST_MEAN = 0.1  # a mean is measured against at least this fraction of the standard deviation
-SAMPLED_NODES, MOST_SAMPLED_NODES = 600, 2400  # in the body, which gives norms to a few per cent; with many subdomains
-FEWEST_SAMPLED_NODES = 6, 24  # in one subdomain, among many and among few
+SAMPLED_NODES = 600  # in the body, which gives norms to a few per cent
+FEWEST_SAMPLED_NODES = 4, 24  # in one subdomain, among many and among few
 MAX_SOLVE_STEPS = 300  # of conjugate gradients; a wide spread needs dozens
 FAST_SHRINK, CALM_STEPS = 0.3, 3  # steps that shrink more slowly may hide a long way, so several must be small
 DESCENT_ROUNDING = 1e-28  # of the first residual's energy: what is left below it is rounding
@@ -147,11 +147,15 @@ LED_INPUTS = 16  # of a whole field: the coarsest, which may be tilted and even
 
 # The rung of the local bases
 
-REDUCED_ACCURACY = 0.5  # of its solves, as a fraction of the tolerance; the mesh corrects what is left
+REDUCED_ACCURACY = 0.7  # of its solves, as a fraction of the tolerance; the mesh corrects what is left
 REDUCED_NUMBERS, REDUCED_BATCH = 8e6, 512  # coordinates in one batch, and its columns, which should stay in the cache
 ARRAYS_IN_DESCENT = 4  # a direct solve holds as much as so many of its matrices' worth of vectors
 LAST_SAMPLED_AIM = 1e-6  # sampling cannot reach further, so the bases need not
 WORTHWHILE_CONTROL = 0.7  # of the solves; mirroring may cost what a weaker control gains
+DIRECT_PENALTY = 1.6  # conjugate gradients will gain about this from single precision and fewer steps
+STEP_TRIALS = 6  # about the most tries at fewer steps
+CENTRE_PAIRS = 128  # the centre's error spoils the linear response as a control
+CORRECTED_KEEP = 1.4  # bases that the mesh corrects can do without directions that are this much stronger
 PROVING_PATIENCE = 3  # stalled rounds in a row; the mesh rung then takes more samples instead
 CONTROL_SQUARE, CONTROL_SLOPE, BEST_CONTROL = 4.0, 0.05, 1e-6  # in the nonlinearity; fitted to tiles of several spreads
 
@@ -170,10 +174,12 @@ REDUCED_PRICES = ReducedPrices()
 
 # The rung of the mesh
 
-MESH_ACCURACY = 0.1  # of a solve from the bases' solution, as a fraction of that solution's error
+PROVING_ACCURACY = 0.35  # of a solve from the bases' solution, as a fraction of that solution's error
+CORRECTING_ACCURACY = 0.3  # the same as a fraction of the tolerance; little of what it leaves shows in the statistics
 EXACT_ACCURACY = 0.02  # of a solve from the centre, as a fraction of the tolerance
 EXACT_FETI = 10  # with a draw's own factors, PCPG goes this much further, and the next step only confirms it
-MAX_MESH_STEPS, SLOWEST_SHRINK = 25, 0.9  # more steps cost more than a factorisation
+MAX_MESH_STEPS = 25  # more cost more than a factorisation
+FASTEST_SHRINK, SLOWEST_SHRINK = 0.01, 0.9  # of a step's square; the first is what PCPG's tolerance leaves
 MESH_POOL = 16  # solves in the bases for each one on the mesh, where the tails must be found
 MESH_NUMBERS, FACTOR_NUMBERS = 3e6, 2e5  # unknowns times draws in a batch: with the mean's factors, and with their own
 SURVEY_ACCURACY = 1e-3  # of the solves that give the centre, as a fraction of the mean

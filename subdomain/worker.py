@@ -86,19 +86,19 @@ class Worker:
 
     def part(self, centre: Centre | None) -> Part:
         """The subdomain in its basis as that is now."""
-        return Part(self._basis, self._model, None if centre is None else self._basis.embed(*centre)[:, 0])
+        return Part(self._basis, self._model, self._coordinates(centre)[:, 0])
 
-    def centre(self, coordinates: np.ndarray, weights: np.ndarray) -> Centre:
-        """The mean of some solutions in the basis, in a form that stays valid as the basis grows."""
-        return Centre((coordinates @ weights)[:, None], self._basis.modes.stop - 1)
+    def centre(self, centre: Centre | None, deviations: np.ndarray, weights: np.ndarray) -> Centre:
+        """A `centre` moved by the mean of some `deviations` from it, in a form that stays valid as the basis grows."""
+        return Centre(self._coordinates(centre) + (deviations @ weights)[:, None], self._basis.modes.stop - 1)
 
     def field(self, centre: Centre | None) -> np.ndarray:
-        """A centre on the mesh; by default the lift."""
-        return self._basis.vectors @ self.part(centre).centre
+        """A centre on the mesh."""
+        return self._basis.vectors @ self._coordinates(centre)[:, 0]
 
-    def columns(self, coordinates: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-        """The `chosen` solutions in the basis, on the mesh."""
-        return self._basis.vectors @ coordinates[:, chosen]
+    def columns(self, centre: Centre | None, deviations: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+        """The `chosen` ones among some solutions in the basis, on the mesh."""
+        return self._basis.vectors @ (self._coordinates(centre) + deviations[:, chosen])
 
     def on_mesh(self, packed: np.ndarray) -> np.ndarray:
         return on_mesh(packed, self._basis.vectors)
@@ -110,7 +110,13 @@ class Worker:
     def refinement(self, xi: np.ndarray, start: np.ndarray, refactorise: bool) -> Refinement:
         """Start solving on the mesh, from one field (N,) or from one for each draw (N, n)."""
         start = np.repeat(start[:, None], len(xi), axis=1) if start.ndim == 1 else start
-        return Refinement(self._basis, xi, start, self._backend if refactorise else None)
+        if refactorise:
+            return Refinement(self._basis, xi, start, self._backend)
+        draws = samples.draws_at(self._model.stiffness_terms, self._model.load_terms, xi)
+        has_bubbles = len(self._basis) > self._basis.modes.stop
+        return Refinement(
+            self._basis, xi, start, samples.SampledProblem(self._basis, draws).scale if has_bubbles else None
+        )
 
     def mesh_sums(self, centre: np.ndarray) -> MeshSums:
         return MeshSums(self._basis, centre)
@@ -147,3 +153,7 @@ class Worker:
 
     def block_problem(self, weights: Products) -> BlockProblem:
         return BlockProblem(self._problem, weights, self._backend)
+
+    def _coordinates(self, centre: Centre | None) -> np.ndarray:
+        """(m, 1). Without a centre, the lift stands for one."""
+        return np.eye(len(self._basis), 1) if centre is None else self._basis.embed(*centre)

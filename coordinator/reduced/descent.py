@@ -21,6 +21,8 @@ class DescentStep:
     size: np.ndarray  # the step's squared Euclidean norm over the nodes, if measured
     length: np.ndarray  # 1 if the preconditioner were exact
     outlook: np.ndarray  # about what the next step would gain
+    amplitudes: np.ndarray  # of the modes in the next direction
+    memory: np.ndarray  # the share of this direction in the next
 
 
 def descend(
@@ -40,7 +42,8 @@ def descend(
     def precondition(residuals: list[Residual]) -> tuple[np.ndarray, np.ndarray]:
         forces = modes.assemble([forces for forces, _ in residuals])
         amplitudes = modes.solve(forces if inverse_gram is None else forces @ inverse_gram)
-        return amplitudes, per_system(by_column(amplitudes, forces) + sum(interior for _, interior in residuals))
+        energy = per_system(by_column(amplitudes, forces) + sum(interior for _, interior in residuals))
+        return amplitudes.astype(residuals[0].on_modes.dtype, copy=False), energy
 
     amplitudes, energy = precondition(descent.ask(DescentRole.residual))
     previous, floor = np.zeros_like(energy), tuning.DESCENT_ROUNDING * energy
@@ -50,4 +53,4 @@ def descend(
         step, previous = ratio(energy, curvature), energy
         amplitudes, energy = precondition(descent.ask(DescentRole.advance, step))
         energy = np.where(energy > floor, energy, 0)
-        yield DescentStep(step * previous / 2, step**2 * size, step, energy / 2)
+        yield DescentStep(step * previous / 2, step**2 * size, step, energy / 2, amplitudes, ratio(energy, previous))

@@ -1,5 +1,6 @@
 """The statistics at the sampled nodes from all rungs' sums, and a bound on their error from the replicates."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -38,19 +39,13 @@ class Assessment:
 
     mean: float
     std: float
-    variances: np.ndarray  # (2, rungs) each rung's share of the two expected squared errors
+    squares: np.ndarray  # (2, rungs) each rung's share of the two bounds' squares
     mixing: Mixing
     measured: np.ndarray  # (quantities, 4) the mean, the standard deviation, and the standard error of each
 
     @property
     def error(self) -> float:
         return float(np.max([self.mean, self.std]))
-
-    @property
-    def squares(self) -> np.ndarray:
-        """The `variances` with the margin in them, so that each row sums to its bound's square."""
-        totals = self.variances.sum(axis=1, keepdims=True)
-        return self.variances * np.array([[self.mean], [self.std]]) ** 2 / np.where(totals > 0, totals, 1)
 
 
 def bound(scatter: np.ndarray) -> float:
@@ -59,11 +54,19 @@ def bound(scatter: np.ndarray) -> float:
     Its square is a sum of chi-squares. The margin is largest where one shape makes up the error, and small where many
     independent ones do.
     """
+    return float(np.sqrt(shares_of_bound(scatter).sum()))
+
+
+def shares_of_bound(scatter: np.ndarray) -> np.ndarray:
+    """The square of the `bound`, split among the columns (k,) by how much it would fall with each."""
     gram = scatter.T @ scatter
     if not np.isfinite(gram).all():
-        return np.inf
-    sizes = np.maximum(np.linalg.eigvalsh(gram), 0)
-    return float(np.sqrt(sizes.sum() + tuning.BULK_MARGIN * np.hypot.reduce(sizes) + tuning.PEAK_MARGIN * sizes[-1]))
+        return np.full(len(gram), np.inf)
+    sizes, shapes = np.linalg.eigh(gram)
+    sizes = np.maximum(sizes, 0)
+    squares = sizes * (1 + tuning.BULK_MARGIN * sizes / (np.hypot.reduce(sizes) or 1))
+    squares[-1] += tuning.PEAK_MARGIN * sizes[-1]
+    return shapes**2 @ squares
 
 
 def scatter_of(values: np.ndarray) -> np.ndarray:
@@ -106,8 +109,8 @@ def assess(averages: Sequence[np.ndarray], weights: np.ndarray, frame: Frame, to
     scales = Scales.from_norms(mean[judged] @ mean[judged] + frame.prescribed, variance[judged].sum(), 1.0, tolerance)
     relative = scatters[:, :, judged] / np.reshape([scales.mean, scales.std], (2, 1, 1, 1))
     measured = np.vstack([mean, np.sqrt(variance), np.sqrt(np.sum(scatters**2, axis=(1, 3)))]).T[judged.stop :]
-    bounds = [bound(np.hstack(list(own))) for own in relative]
-    return Assessment(bounds[0], bounds[1], np.sum(relative**2, axis=(2, 3)), mixing, measured)
+    squares = np.array([shares_of_bound(np.hstack(list(own))).reshape(len(own), -1).sum(axis=1) for own in relative])
+    return Assessment(math.sqrt(squares[0].sum()), math.sqrt(squares[1].sum()), squares, mixing, measured)
 
 
 def effects(fine: np.ndarray, coarse: np.ndarray | None, weights: np.ndarray, scales: Scales) -> np.ndarray:

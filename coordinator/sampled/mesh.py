@@ -1,7 +1,7 @@
 """The top rung over the subdomains: exact solves on the mesh, by conjugate gradients with FETI as preconditioner."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from sepfeti.coordinator.pcpg import ratio
 from sepfeti.coordinator.reduced.sampling import LEVEL_PILOT, PROVING
 from sepfeti.coordinator.sampled.reduced import ReducedModel, Solved
 from sepfeti.coordinator.sampled.tails import choose, fitted
+from sepfeti.interface.messages import Centre
 from sepfeti.interface.points import REPLICATES, Design, Points, Span, Weighting
 from sepfeti.interface.remote import Remote, each
 from sepfeti.interface.roles import MeshSolutionsRole, MeshSumsRole, RefinementRole, SumsRole, WorkerRole
@@ -20,13 +21,14 @@ class MeshModel:
     """The body on its mesh. `columns[s]` are the inputs of subdomain s, and `led` those that the coordinator draws.
 
     The preconditioner is the mean stiffness, scaled to each draw. Once that proves too weak, `refactorise` is set, and
-    each draw's own stiffness is factorised.
+    each draw's own stiffness is factorised. A first step leaves about the `spread` of a logarithm times the error.
     """
 
     def __init__(
-        self, workers: Remote[WorkerRole], feti: Feti, columns: Sequence[slice], led: np.ndarray, refactorise: bool
+        self, workers: Remote[WorkerRole], feti: Feti, columns: Sequence[slice], led: np.ndarray, spread: float
     ) -> None:
-        self.workers, self.feti, self.refactorise = workers, feti, refactorise
+        self.workers, self.feti, self.refactorise = workers, feti, False
+        self._first_shrink = float(np.clip(spread**2, tuning.FASTEST_SHRINK, 0.5))
         self._among_led = [slice(*np.searchsorted(led, [own.start, own.stop])) for own in columns]
         self._places = [led[among] - own.start for among, own in zip(self._among_led, columns)]
 
@@ -61,7 +63,7 @@ class MeshModel:
             refinement.tell(RefinementRole.advance, step)
             # In energy and in size. The steps to come are taken to shrink as this one did.
             moved = np.array([step * work, step**2 * size]) @ weights
-            shrink = np.where(last > 0, np.minimum(ratio(moved, last), tuning.SLOWEST_SHRINK), 0.5)
+            shrink = np.where(last > 0, np.minimum(ratio(moved, last), tuning.SLOWEST_SHRINK), self._first_shrink)
             gone, last = gone + moved, moved
             if np.all(moved * shrink / (1 - shrink) <= accuracy**2 * gone):
                 return True
@@ -78,56 +80,63 @@ class MeshModel:
             points, scatter = design.pilot(PROVING, fit, tuning.SMALLEST_POOL), []
             for first in range(0, len(points.xi), batch):
                 xi, weights = points.xi[first : first + batch], points.weights[first : first + batch]
-                solutions = self.solve(xi, [*points.seed, first], weights, centre, tuning.MESH_ACCURACY)
+                solutions = self.solve(xi, [*points.seed, first], weights, centre, tuning.PROVING_ACCURACY)
                 scatter.append(sum(np.sum(own[1] ** 2, axis=0) for own in solutions.ask(MeshSolutionsRole.at_nodes)))
             design = fitted(design, points, np.concatenate(scatter))
         return design, centre
 
     def after(
-        self, model: ReducedModel, pool: Points, solved: Solved, count: int, accuracy: float
+        self, model: ReducedModel, centre: Centre | None, pool: Points, solved: Solved, count: int, accuracy: float
     ) -> tuple[Remote[MeshSolutionsRole], np.ndarray]:
-        """Solve again at `count` of the points that were `solved` in the bases. Also returns their weights."""
+        """Solve again at `count` of the points that were `solved` about a `centre`. Also returns their weights."""
         chosen, weights = choose(pool, model.scatter(solved, pool.weights), count)
-        start = self.workers.keep(WorkerRole.columns, solved.coordinates.here, chosen)
+        start = self.workers.keep(WorkerRole.columns, centre, solved.deviations.here, chosen)
         return self.solve(pool.xi[chosen], pool.seed, weights, start, accuracy), weights
 
 
-class MeshRung:
-    """The sums over solves on the mesh, as deviations from the fields `centre`: less those in a `model`, if given.
+@dataclass(frozen=True, eq=False)
+class Correction:
+    """What a mesh rung corrects: solves in a `model` about a `centre`. Its draws are chosen among `pool` times more."""
 
-    Where the design is tilted, the draws for that difference are chosen among `pool` times as many.
-    """
+    model: ReducedModel
+    centre: Remote[Centre]
+    pool: int
+
+
+class MeshRung:
+    """The sums over solves on the mesh, as deviations from the fields `centre`, less those that it is to `correct`."""
 
     def __init__(
         self,
         mesh: MeshModel,
-        model: ReducedModel | None,
         centre: Remote[np.ndarray],
         design: Design,
         stream: int,
         accuracy: float,
-        pool: int = 1,
+        correct: Correction | None = None,
     ) -> None:
-        self._mesh, self._model, self._centre, self._design = mesh, model, centre, design
-        self._stream, self._accuracy, self._pool = stream, accuracy, pool
+        self._mesh, self._centre, self._design = mesh, centre, design
+        self._stream, self._accuracy, self._correct = stream, accuracy, correct
         self._sums = mesh.workers.keep(WorkerRole.mesh_sums, centre.here)
 
     def add(self, spans: Sequence[Span]) -> np.ndarray:
         totals = np.zeros(REPLICATES)
         for span in spans:
-            if self._model is None:
-                points = self._design.draw(self._stream, span)
-                weights = points.weights
-                solutions = self._mesh.solve(points.xi, points.seed, weights, self._centre, self._accuracy)
-            else:
-                pool = self._design.pilot(self._stream, span.start, span.size * self._pool)
-                solved = self._model.solve(pool.xi)
-                solutions, weights = self._mesh.after(self._model, pool, solved, span.size, self._accuracy)
-            self._sums.tell(MeshSumsRole.add, solutions.here, Weighting(weights, span), self._model is not None)
+            solutions, weights = self._solve(span)
+            self._sums.tell(MeshSumsRole.add, solutions.here, Weighting(weights, span), self._correct is not None)
             del solutions  # they are as large as the mesh
             totals += Weighting(weights, span).totals()
         self._sums.wait()
         return totals
+
+    def _solve(self, span: Span) -> tuple[Remote[MeshSolutionsRole], np.ndarray]:
+        if self._correct is None:
+            points = self._design.draw(self._stream, span)
+            return self._mesh.solve(
+                points.xi, points.seed, points.weights, self._centre, self._accuracy
+            ), points.weights
+        model, pool = self._correct.model, self._design.pilot(self._stream, span.start, span.size * self._correct.pool)
+        return self._mesh.after(model, self._correct.centre.here, pool, model.solve(pool.xi), span.size, self._accuracy)
 
     def centre_at_nodes(self) -> np.ndarray:
         return np.concatenate(self._sums.ask(MeshSumsRole.centre_at_nodes))

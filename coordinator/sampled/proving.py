@@ -11,7 +11,7 @@ from sepfeti.coordinator.reduced.sampling import PROVING, Scales
 from sepfeti.coordinator.sampled.estimate import bound, effects, scatter_of
 from sepfeti.coordinator.sampled.ladder import power_of_two
 from sepfeti.coordinator.sampled.mesh import MeshModel
-from sepfeti.coordinator.sampled.reduced import ReducedModel, Solved, UnfitBases
+from sepfeti.coordinator.sampled.reduced import ReducedModel, Solved, Solver, UnfitBases, checked
 from sepfeti.coordinator.sampled.tails import fitted
 from sepfeti.interface.messages import Centre
 from sepfeti.interface.points import REPLICATES, Design, Points
@@ -20,17 +20,18 @@ from sepfeti.interface.roles import MeshSolutionsRole, PartRole, WorkerRole
 
 
 class Proving:
-    """Each round also fits the `design` to the tails, and finds the `centre` and the cheapest solver's `steps`."""
+    """Each round also fits the `design` to the tails, and finds the `centre` and a `solver`."""
 
     def __init__(self, bases: Bases, mesh: MeshModel, columns: Sequence[slice], design: Design) -> None:
         self._bases, self.mesh, self._columns, self.design = bases, mesh, columns, design
         self.centre: Remote[Centre] | None = None
-        self.steps, self.error = 1, np.inf
+        self.solver, self.error = Solver(1), np.inf
+        self.miss = np.inf  # the error of one solve, over the standard deviation
 
     def model(self) -> ReducedModel:
         """The body in the bases as they are now."""
-        parts = self._bases.workers.keep(WorkerRole.part, None if self.centre is None else self.centre.here)
-        return ReducedModel(parts, self._bases.modes, self._columns, self.steps)
+        parts = self._bases.workers.keep(WorkerRole.part, self._centre)
+        return ReducedModel(parts, self._bases.modes, self._columns, self.solver)
 
     def rounds(self, aim: float, corrected: bool, rival: float = np.inf) -> Generator[Event, None, None]:
         """Enrich until the bases are good for a tolerance `aim`, or stop getting better. `error` says which.
@@ -38,17 +39,15 @@ class Proving:
         If a rung will have `corrected` them, only its noise counts. They must stay cheaper than a `rival`'s seconds.
         """
         bases, allowed, keep, stalled, fits = self._bases, tuning.BASIS_SHARE * aim, tuning.KEEP, 0, 0
+        keep *= tuning.CORRECTED_KEEP if corrected else 1
         while True:
             model, pool, solved = self._solve_pool(aim)
             if model.cost > rival:
                 raise UnfitBases("a solve in the local bases would cost more than one of the undivided body")
-            rough = self.error > tuning.ROUND_REACH * allowed and not len(self.design.tilt)
-            accuracy = 1.0 if rough else tuning.MESH_ACCURACY
-            solutions, weights = self.mesh.after(model, pool, solved, bases.round_size, accuracy)
+            accuracy = tuning.PROVING_ACCURACY
+            solutions, weights = self.mesh.after(model, self._centre, pool, solved, bases.round_size, accuracy)
             self.design, fits = fitted(self.design, pool, model.scatter(solved, pool.weights)), fits + 1
-            self.centre = bases.workers.keep(
-                WorkerRole.centre, solved.coordinates.here, pool.weights / pool.weights.sum()
-            )
+            self._recentre(solved, pool)
             del model, solved
 
             before, self.error = self.error, self._error(solutions, weights, aim, corrected)
@@ -63,14 +62,29 @@ class Proving:
             if done and (fits >= tuning.FITS or not len(self.design.tilt)):
                 return
 
-    def nonlinearity(self) -> float:
-        """The variance of the response's even half over that of its odd half."""
-        model = self.model()
-        points = self.design.pilot(PROVING, self._bases.rounds, min(REPLICATES, model.batch // 2), mirrored=True)
+    def settle(self, aim: float) -> float:
+        """From mirrored draws, fix the centre and the solver for sampling.
+
+        Returns the nonlinearity: the variance of the response's even half over that of its odd half.
+        """
+        model, scales = self.model(), self._bases.scales
+        assert scales is not None
+        points = self.design.pilot(PROVING, self._bases.rounds, min(tuning.CENTRE_PAIRS, model.batch // 2), True)
+        model, solved = model.converged(points, tuning.REDUCED_ACCURACY * aim / 2, scales)
         weights = points.weights.reshape(2, -1).sum(axis=0) / points.weights.sum()
-        solved = model.solve(points.xi)
-        even, odd = np.sum(model.parts.ask(PartRole.halves, solved.coordinates.here, weights), axis=0)
+        even, odd = checked(np.sum(model.parts.ask(PartRole.halves, solved.deviations.here, weights), axis=0))
+        allowed = (tuning.REDUCED_ACCURACY * aim * min(scales.mean, scales.std)) ** 2
+        self.solver = model.cheapest(points, solved, allowed).solver
+        self._recentre(solved, points)
         return float(even / odd) if odd > 0 else np.inf
+
+    @property
+    def _centre(self) -> Centre | None:
+        return None if self.centre is None else self.centre.here
+
+    def _recentre(self, solved: Solved, points: Points) -> None:
+        shares = points.weights / points.weights.sum()
+        self.centre = self._bases.workers.keep(WorkerRole.centre, self._centre, solved.deviations.here, shares)
 
     def _solve_pool(self, aim: float) -> tuple[ReducedModel, Points, Solved]:
         bases, model = self._bases, self.model()
@@ -79,14 +93,17 @@ class Proving:
             size = power_of_two(tuning.POOL_SECONDS / model.cost, tuning.SMALLEST_POOL, tuning.LARGEST_POOL)
         pool = self.design.pilot(PROVING, bases.rounds, size)
         bases.rounds += 1
-        model, solved = model.fastest(pool, tuning.REDUCED_ACCURACY * aim, bases.scales)
-        self.steps = model.steps
-        return model, pool, solved or model.solve(pool.xi)
+        # The first bases are so small that their solves say nothing of which solver will be the faster.
+        trying = model.using(Solver(1)) if bases.rounds <= 2 else model
+        model, solved = trying.converged(pool, tuning.REDUCED_ACCURACY * aim / 2, bases.scales)
+        self.solver = model.solver
+        return model, pool, solved
 
     def _error(self, solutions: Remote[MeshSolutionsRole], weights: np.ndarray, aim: float, corrected: bool) -> float:
         """The error that the bases leave in the statistics: after a first round of correcting draws, or without any."""
         start, change = np.concatenate(solutions.ask(MeshSolutionsRole.at_nodes), axis=1)
         self._bases.scales = scales = Scales.of_draws(start + change, weights, self._bases.scales, aim)
+        self.miss = float(np.sqrt(np.mean(weights * np.sum(change**2, axis=0))) / min(scales.mean, scales.std))
         errors = []
         for own in effects(start + change, start, weights, scales):
             noise = bound(scatter_of(own))

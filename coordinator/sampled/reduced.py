@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -28,21 +29,27 @@ class UnfitBases(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Solved:
-    """A batch's `coordinates` and `linear` responses, (m, n) on each subdomain."""
+    """A batch's `deviations` from the centre and its `linear` responses, (m, n) on each subdomain."""
 
-    coordinates: Remote[np.ndarray]
+    deviations: Remote[np.ndarray]
     linear: Remote[np.ndarray]
 
 
-class ReducedModel:
-    """The body in its local bases. `columns[s]` are the inputs of subdomain s.
+class Solver(NamedTuple):
+    """So many `steps` of conjugate gradients, in `single` precision or double; or with none, a direct solve.
 
-    A solve takes so many `steps` of conjugate gradients, or with 0 is direct. A fixed number makes it a fixed function
-    of the inputs, whose whole error the next rung sees.
+    A fixed number makes a solve a fixed function of the inputs, whose whole error the next rung sees.
     """
 
-    def __init__(self, parts: Remote[PartRole], modes: ModeSpace, columns: Sequence[slice], steps: int = 0) -> None:
-        self.parts, self.modes, self.columns, self.steps = parts, modes, columns, steps
+    steps: int = 0
+    single: bool = False
+
+
+class ReducedModel:
+    """The body in its local bases. `columns[s]` are the inputs of subdomain s."""
+
+    def __init__(self, parts: Remote[PartRole], modes: ModeSpace, columns: Sequence[slice], solver: Solver) -> None:
+        self.parts, self.modes, self.columns, self.solver = parts, modes, columns, solver
         self._outlines = parts.ask(PartRole.outline)
         self._sizes, self._terms = np.array([[outline.size, outline.terms] for outline in self._outlines]).T
         pairs = zip(modes.numbers, columns)
@@ -52,77 +59,93 @@ class ReducedModel:
         self._forces = sparse.csr_array((values, places.astype(int)), (len(modes), self.inputs))
 
     @classmethod
-    def alone(cls, parts: Sequence[PartRole], modes: ModeSpace, columns: Sequence[slice], steps: int) -> "ReducedModel":
+    def alone(
+        cls, parts: Sequence[PartRole], modes: ModeSpace, columns: Sequence[slice], solver: Solver
+    ) -> "ReducedModel":
         """A model with all its parts in this process."""
         team = Team(Processes(), parts.__getitem__, lambda error: error)
         team.owners = [0] * len(parts)
         modes.factorise([part.outline().stiffness for part in parts])
-        return cls(Remote(team, range(len(parts))), modes, columns, steps)
+        return cls(Remote(team, range(len(parts))), modes, columns, solver)
 
     def energy(self) -> float:
         """That of the centre, with the mean stiffness and load."""
         return sum(outline.energy for outline in self._outlines)
 
-    def stepping(self, steps: int) -> "ReducedModel":
+    def using(self, solver: Solver) -> "ReducedModel":
         model = copy.copy(self)
-        model.steps = steps
+        model.solver = solver
         return model
 
     @property
     def batch(self) -> int:
         """How many solves to do at once."""
-        numbers = self._sizes.sum() if self.steps else self._sizes @ self._sizes / tuning.ARRAYS_IN_DESCENT
-        return power_of_two(tuning.REDUCED_NUMBERS / numbers, 2, tuning.REDUCED_BATCH)
+        numbers = self._sizes.sum() if self.solver.steps else self._sizes @ self._sizes / tuning.ARRAYS_IN_DESCENT
+        return power_of_two(tuning.REDUCED_NUMBERS * (1 + self.solver.single) / numbers, 2, tuning.REDUCED_BATCH)
 
     @property
     def cost(self) -> float:
         """The seconds of one solve."""
         sizes, terms, price = self._sizes.astype(float), self._terms, tuning.REDUCED_PRICES
-        calls = price.call * len(sizes) / self.batch
-        products = price.product * terms @ sizes**2
-        shared = calls + price.entry * np.sum(3 * sizes + 4 * terms) + price.sample
-        if self.steps:
-            return shared + (self.steps + 1) * (
-                calls + products + price.entry * sizes @ (8 + terms / 2) + self.modes.cost
-            )
+        calls, products = price.call * len(sizes) / self.batch, price.product * terms @ sizes**2
+        shared = calls + price.entry * np.sum(6 * sizes + 4 * terms) + price.sample
+        if self.solver.steps:
+            local = (products + price.entry * sizes @ (8 + terms / 2)) / (1 + self.solver.single)
+            return shared + (self.solver.steps + 1) * (calls + local + self.modes.cost)
         modes = np.array([len(own) for own in self.modes.numbers])
-        local = products + price.entry * 3 * sizes @ sizes + price.elimination * (sizes - modes) ** 2 @ sizes
+        local = products + price.entry * 10 * sizes @ sizes + price.elimination * (sizes - modes) ** 2 @ sizes
         return shared + calls + local + self._system.cost
 
     def linear(self, xi: np.ndarray, odd: bool = False) -> Remote[np.ndarray]:
         """The linear responses. With `odd`, the second half of `xi` is minus the first."""
-        amplitudes = self.modes.solve(self._forces @ xi[: len(xi) // (1 + odd)].T)
+        amplitudes = self.modes.solve(self._forces @ xi[: len(xi) // (1 + odd)].T).astype(xi.dtype, copy=False)
         amplitudes = np.hstack([amplitudes, -amplitudes]) if odd else amplitudes
         return self.parts.keep(PartRole.linear, self._own(xi), each(self.modes.split(amplitudes)))
 
     def solve(self, xi: np.ndarray, odd: bool = False) -> Solved:
-        linear, draws = self.linear(xi, odd), self.parts.keep(PartRole.draws, self._own(xi))
-        if self.steps:
-            descent = self.parts.keep(PartRole.descent, draws.here, linear.here)
-            for _ in islice(descend(descent, self.modes, measured=False), self.steps):
-                pass
-            return Solved(descent.keep(DescentRole.solution, 1.0), linear)
-        condensation = self.parts.keep(PartRole.condensation, draws.here)
-        amplitudes = self._system.solve(condensation.ask(CondensationRole.interface))
-        return Solved(condensation.keep(CondensationRole.solution, each(amplitudes)), linear)
+        xi = np.asfortranarray(xi, np.float32 if self.solver.single else float)
+        linear = self.linear(xi, odd)
+        if self.solver.steps:
+            descent = self.parts.keep(PartRole.descent, self._own(xi), linear.here)
+            *_, last = islice(descend(descent, self.modes, measured=False), self.solver.steps)
+            amplitudes = each(self.modes.split(last.amplitudes))
+            return Solved(descent.keep(DescentRole.extrapolated, amplitudes, last.memory, last.length), linear)
+        condensation = self.parts.keep(PartRole.condensation, self._own(xi))
+        amplitudes = each(self._system.solve(condensation.ask(CondensationRole.interface)))
+        return Solved(condensation.keep(CondensationRole.solution, amplitudes), linear)
 
-    def fastest(self, points: Points, accuracy: float, scales: Scales | None) -> tuple["ReducedModel", Solved | None]:
-        """This model with the cheapest solver that is good to `accuracy`, and its solutions if they came of trying."""
-        direct = self.stepping(0)
-        spare = (direct.cost - self.stepping(1).cost) / (self.stepping(2).cost - self.stepping(1).cost)
-        if spare < 1:
-            return direct, None
-        most = min(int(spare) + 2, tuning.MAX_SOLVE_STEPS)
-        linear, draws = self.linear(points.xi), self.parts.keep(PartRole.draws, self._own(points.xi))
-        descent = self.parts.keep(PartRole.descent, draws.here, linear.here)
-        steps = converge(descent, self.modes, points.weights, accuracy, scales, most)
-        if steps == most < tuning.MAX_SOLVE_STEPS:
-            return direct, None
-        return self.stepping(steps), Solved(descent.keep(DescentRole.solution, 1.0), linear)
+    def converged(self, points: Points, accuracy: float, scales: Scales | None) -> tuple["ReducedModel", Solved]:
+        """Solve to `accuracy`: by conjugate gradients, unless they prove dearer. Also returns the model that did."""
+        direct, one, two = (self.using(Solver(steps)) for steps in range(3))
+        affordable = 1 + int(tuning.DIRECT_PENALTY * (direct.cost - one.cost) / (two.cost - one.cost))
+        if affordable >= max(self.solver.steps, 2) and self.solver.steps:
+            most, linear = min(affordable + 1, tuning.MAX_SOLVE_STEPS), self.linear(points.xi)
+            descent = self.parts.keep(PartRole.descent, self._own(points.xi), linear.here)
+            steps = converge(descent, self.modes, points.weights, accuracy, scales, most)
+            if steps <= affordable:
+                return self.using(Solver(steps)), Solved(descent.keep(DescentRole.solution, 1.0), linear)
+        return direct, direct.solve(points.xi)
+
+    def cheapest(self, points: Points, solved: Solved, allowed: float) -> "ReducedModel":
+        """The fewest steps and digits whose mean squared distance from the `solved` points stays `allowed`."""
+
+        def serves(solver: Solver) -> bool:
+            with np.errstate(all="ignore"):
+                trial = self.using(solver).solve(points.xi).deviations
+                distances = np.sum(self.parts.ask(PartRole.distance, trial.here, solved.deviations.here), axis=0)
+                return bool(np.mean(points.weights * distances) <= allowed)
+
+        steps, stride = self.solver.steps, 1 + self.solver.steps // tuning.STEP_TRIALS
+        if not steps:
+            return self
+        single = serves(Solver(steps, single=True))
+        while steps > stride and serves(Solver(steps - stride, single)):
+            steps -= stride
+        return self.using(Solver(steps, single))
 
     def scatter(self, solved: Solved, weights: np.ndarray) -> np.ndarray:
         """Each solution's squared distance from their mean."""
-        found = np.sum(self.parts.ask(PartRole.scatter, solved.coordinates.here, weights / weights.sum()), axis=0)
+        found = np.sum(self.parts.ask(PartRole.scatter, solved.deviations.here, weights / weights.sum()), axis=0)
         return checked(found)
 
     def _own(self, xi: np.ndarray) -> np.ndarray:
@@ -152,7 +175,7 @@ class BasesRung:
             points = self._design.draw(self._stream, span, self._controlled)
             weighting, odd = Weighting.of(points), self._controlled and not len(self._design.tilt)
             solved = self._model.solve(points.xi, odd)
-            self._sums.tell(PartSumsRole.add, solved.coordinates.here, weighting)
+            self._sums.tell(PartSumsRole.add, solved.deviations.here, weighting)
             if self._controlled:
                 self._sums.tell(PartSumsRole.add_control, solved.linear.here, weighting.folded() if odd else weighting)
             del solved  # before the next batch takes its memory
@@ -177,7 +200,7 @@ class BasesRung:
     def _known(self) -> Remote[PartSumsRole]:
         """The linear response's variance is the sum of those that each input causes alone."""
         model, variances = self._model, np.where(self._design.uniform, 1 / 3, 1.0)
-        sums, step = model.parts.keep(PartRole.sums), model.stepping(1).batch
+        sums, step = model.parts.keep(PartRole.sums), model.using(Solver(1)).batch
         for first in range(0, model.inputs, step):
             own = variances[first : first + step]
             linear = model.linear(np.eye(len(own), model.inputs, first))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sepfeti.coordinator.sampled.reduced import BasesRung, ReducedModel
+from sepfeti.coordinator.sampled.reduced import BasesRung, ReducedModel, Solver
 from sepfeti.interface.messages import Border, SpatialFactors
 from sepfeti.interface.modes import ModeSpace
 from sepfeti.interface.points import Design
@@ -134,13 +134,13 @@ class Owner:
         parts: list[PartRole],
         numbers: list[np.ndarray],
         columns: Sequence[slice],
-        steps: int,
+        solver: Solver,
         design: Design,
         stream: int,
         controlled: bool,
     ) -> ControlledRungRole:
         """A copy of the rung of the local bases, which this process samples alone."""
-        model = ReducedModel.alone(parts, ModeSpace(numbers, builtin_inverse), columns, steps)
+        model = ReducedModel.alone(parts, ModeSpace(numbers, builtin_inverse), columns, solver)
         return BasesRung(model, design, stream, controlled)
 
     def usage(self) -> dict[str, float]:

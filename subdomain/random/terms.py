@@ -27,6 +27,18 @@ class Terms:
         linear = self.indices * (self.indices.sum(axis=1, keepdims=True) == 1)
         return np.vstack([linear * np.where(np.array(self.families) == "uniform", np.sqrt(3), 1), self.anchors])
 
+    def by_row(self, xi: np.ndarray) -> np.ndarray:
+        """The same as `evaluate`, as (J, n), and with the exponentials in the precision of `xi`."""
+        anchors = self.anchors.astype(xi.dtype)
+        exponents = anchors @ xi.T
+        exponents -= np.sum(anchors**2, axis=1, keepdims=True) / 2
+        np.expm1(exponents, out=exponents)
+        return (
+            np.vstack([chaos.evaluate(self.families, self.indices, xi).T, exponents])
+            if len(self.indices)
+            else exponents
+        )
+
     def evaluate(self, xi: np.ndarray) -> np.ndarray:
         """The terms at the inputs `xi` (n, d), as (n, J)."""
         exponentials = np.expm1(xi @ self.anchors.T - np.sum(self.anchors**2, axis=1) / 2)

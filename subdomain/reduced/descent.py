@@ -39,9 +39,7 @@ class Descent:
 
     def turn(self, amplitudes: np.ndarray, memory: np.ndarray, measured: bool) -> np.ndarray:
         """Form the next direction. Returns its curvature and, if `measured`, its squared size: (2, columns)."""
-        self._direction = direction = memory * self._direction
-        direction[self._modes] += amplitudes
-        direction[self._bubbles] += self._correction
+        direction = self._turn(amplitudes, memory)
         self._response = self._operator(direction)
         sums = np.zeros((2, direction.shape[1]))
         sums[0] = np.einsum("ij,ij->j", direction, self._response)
@@ -51,11 +49,23 @@ class Descent:
 
     def advance(self, step: np.ndarray) -> Residual:
         """Go along the direction."""
+        step = step.astype(self._start.dtype)
         self._solution = self._solution + step * self._direction
         self._residual -= step * self._response
         self._correction = self._precondition(self._residual[self._bubbles])
         return self.residual()
 
+    def extrapolated(self, amplitudes: np.ndarray, memory: np.ndarray, step: np.ndarray) -> np.ndarray:
+        """The coordinates after one more step whose length is guessed, which spares applying the operator."""
+        self._turn(amplitudes, memory)
+        return self._solution + step.astype(self._start.dtype) * self._direction
+
     def solution(self, relaxation: float) -> np.ndarray:
         """The coordinates at `relaxation` times the way that the steps have gone."""
         return self._solution if relaxation == 1 else self._start + relaxation * (self._solution - self._start)
+
+    def _turn(self, amplitudes: np.ndarray, memory: np.ndarray) -> np.ndarray:
+        self._direction = direction = memory.astype(self._start.dtype) * self._direction
+        direction[self._modes] += amplitudes
+        direction[self._bubbles] += self._correction
+        return direction

@@ -2,82 +2,116 @@
 
 import numpy as np
 
-from sepfeti.interface.messages import Draws, PartOutline
+from sepfeti.interface.messages import Blocks, ModeShare, PartOutline
 from sepfeti.interface.points import Weighting
 from sepfeti.subdomain.random.model import RegionModel
 from sepfeti.subdomain.reduced.basis import LocalBasis
 from sepfeti.subdomain.reduced.condensation import Condensation
 from sepfeti.subdomain.reduced.descent import Descent
-from sepfeti.subdomain.reduced.samples import SampledProblem, draws_at
+from sepfeti.subdomain.reduced.samples import LEAST_SCALE
 from sepfeti.subdomain.reduced.tally import Tally
 
 
 class Part:
-    """The `basis` as it is now. Deviations are taken from the coordinates `centre` (m,), by default the lift.
+    """The `basis` as it is now. Solutions are deviations (m, n) from the coordinates `centre` (m,).
 
     The linear response is the mean stiffness's answer to what the inputs' linear terms leave unbalanced at the centre.
+    Conjugate gradients work in the precision of the inputs xi (n, d).
     """
 
-    def __init__(self, basis: LocalBasis, model: RegionModel, centre: np.ndarray | None) -> None:
-        self.blocks, self.modes, self.bubbles = basis.blocks, basis.modes, basis.bubbles
+    def __init__(self, basis: LocalBasis, model: RegionModel, centre: np.ndarray) -> None:
+        self.blocks, self.modes, self.bubbles, self.centre = basis.blocks, basis.modes, basis.bubbles, centre
         self.nodes = basis.nodes.values(basis.vectors)
-        self.terms = model.stiffness_terms, model.load_terms
-        self.centre = np.eye(len(basis))[0] if centre is None else centre
-        self._forces = self.blocks.load[1:].T @ model.load_terms.slopes()
-        self._forces -= (self.blocks.stiffness[1:] @ self.centre).T @ model.stiffness_terms.slopes()
-        self._forces[0] = 0
+        self._stiffness_terms, self._load_terms = model.stiffness_terms, model.load_terms
+        # What each of the stiffness terms and then of the load terms leaves unbalanced at the centre, after the mean.
+        resisted = self.blocks.stiffness @ centre
+        self._unbalanced = np.vstack([self.blocks.load[0] - resisted[0], -resisted[1:], self.blocks.load[1:]]).T
+        self._unbalanced[0] = 0
+        self._forces = self._unbalanced[:, 1:] @ np.vstack([model.stiffness_terms.slopes(), model.load_terms.slopes()])
+        diagonals = np.einsum("jkk->jk", self.blocks.stiffness)[:, self.bubbles]
+        self._scales = diagonals.mean(axis=1) if diagonals.size else np.eye(len(diagonals))[0]
 
     def outline(self) -> PartOutline:
         mean, modes, centre = self.blocks.stiffness[0], self.modes, self.centre
         energy = float(centre @ (mean @ centre / 2 - self.blocks.load[0]))
         return PartOutline(len(centre), len(self.blocks.stiffness), mean[modes, modes], self._forces[modes], energy)
 
-    def draws(self, xi: np.ndarray) -> Draws:
-        return draws_at(*self.terms, xi)
-
     def linear(self, xi: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
-        """The linear response (m, n) at the region's inputs (n, d), given its values on the modes."""
-        response = self._forces @ xi.T
+        """The linear response (m, n), given its values on the modes."""
+        response = self._forces.astype(xi.dtype) @ xi.T
         response[self.modes] = amplitudes
         return response
 
-    def descent(self, draws: Draws, linear: np.ndarray) -> Descent:
-        """Start solving by conjugate gradients, from the centre plus the `linear` response."""
-        problem, nodes = SampledProblem(self, draws), self.nodes
-        start = self.centre[:, None] + linear
-        return Descent(self, problem.apply, problem.load, start, problem.precondition, (nodes.T @ nodes).__matmul__)
+    def descent(self, xi: np.ndarray, linear: np.ndarray) -> Descent:
+        """Start solving by conjugate gradients from the `linear` response."""
+        terms, (count, size, _) = self._terms(xi), self.blocks.stiffness.shape
+        stiffness, weights = self.blocks.stiffness.reshape(-1, size).astype(xi.dtype), terms[:count]
+        compliance = 1 / np.maximum(self._scales.astype(xi.dtype) @ weights, LEAST_SCALE)
 
-    def condensation(self, draws: Draws) -> Condensation:
-        return Condensation(self.blocks, self.modes.stop - 1, draws.stiffness_terms, draws.load_terms)
+        def operator(deviations: np.ndarray) -> np.ndarray:
+            return np.einsum("jkn,jn->kn", (stiffness @ deviations).reshape(count, size, -1), weights)
 
-    def scatter(self, coordinates: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        load = self._unbalanced.astype(xi.dtype) @ terms
+        return Descent(self, operator, load, linear, compliance.__mul__, lambda own: self.nodes.T @ (self.nodes @ own))
+
+    def condensation(self, xi: np.ndarray) -> "PartCondensation":
+        terms, stiffness = self._terms(xi), self.blocks.stiffness.copy()
+        stiffness[:, :, 0] = 0  # a deviation has no lift
+        blocks = Blocks(stiffness, self._unbalanced.T)
+        return PartCondensation(Condensation(blocks, self.modes.stop - 1, terms[: len(stiffness)], terms))
+
+    def scatter(self, deviations: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Each solution's squared distance (n,) over the nodes from their mean, for `weights` that sum to one."""
-        values = self.nodes @ (coordinates - (coordinates @ weights)[:, None])
+        return self.distance(deviations, (deviations @ weights)[:, None])
+
+    def distance(self, one: np.ndarray, other: np.ndarray) -> np.ndarray:
+        """The squared distances (n,) over the nodes."""
+        values = self.nodes @ (one - other)
         return np.einsum("in,in->n", values, values)
 
-    def halves(self, coordinates: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    def halves(self, deviations: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The variances over the nodes of the even and the odd half of mirrored solutions, (2,)."""
-        one, other = np.hsplit(coordinates, 2)
+        one, other = np.hsplit(deviations, 2)
         return np.array([self.scatter(half / 2, weights) @ weights for half in (one + other, one - other)])
 
     def sums(self) -> "PartSums":
         return PartSums(self)
+
+    def _terms(self, xi: np.ndarray) -> np.ndarray:
+        """1, the stiffness terms and the load terms, (1 + J + L, n)."""
+        rows = [own.by_row(xi) for own in (self._stiffness_terms, self._load_terms) if len(own)]
+        return np.concatenate([np.ones((1, len(xi)), xi.dtype), *rows], dtype=xi.dtype)
+
+
+class PartCondensation:
+    """A `Condensation` for deviations."""
+
+    def __init__(self, condensation: Condensation) -> None:
+        self._condensation = condensation
+
+    def interface(self) -> ModeShare:
+        return self._condensation.interface()
+
+    def solution(self, amplitudes: np.ndarray) -> np.ndarray:
+        deviations = self._condensation.solution(amplitudes)
+        deviations[0] = 0
+        return deviations
 
 
 class PartSums:
     """A part's sums over the solves in the local bases."""
 
     def __init__(self, part: Part) -> None:
-        self._part, self._tally = part, Tally(len(part.nodes), len(part.centre), products=True)
+        self._nodes, self._tally = part.nodes, Tally(len(part.nodes), len(part.centre), products=True)
 
-    def add(self, coordinates: np.ndarray, weighting: Weighting) -> None:
-        deviations = coordinates - self._part.centre[:, None]
-        self._tally.add(deviations, self._part.nodes @ deviations, weighting)
+    def add(self, deviations: np.ndarray, weighting: Weighting) -> None:
+        deviations = deviations.astype(float, copy=False)
+        self._tally.add(deviations, self._nodes @ deviations, weighting)
 
     def add_control(self, linear: np.ndarray, weighting: Weighting) -> None:
         """Count as many of the `linear` responses as there are weights."""
-        linear = linear[:, : len(weighting.weights)]
-        self._tally.add(linear, self._part.nodes @ linear, weighting, control=True)
+        linear = linear[:, : len(weighting.weights)].astype(float, copy=False)
+        self._tally.add(linear, self._nodes @ linear, weighting, control=True)
 
     def at_nodes(self) -> np.ndarray:
         return self._tally.at_nodes.copy()

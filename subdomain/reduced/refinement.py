@@ -35,26 +35,28 @@ class DrawnSubstructure:
         return both[: len(load)] / self._scale, both[len(load) :]
 
     def _by_column(self, method: Callable[[Substructure, np.ndarray], np.ndarray], array: np.ndarray) -> np.ndarray:
+        if len(self._substructures) == 1:
+            return method(self._substructures[0], array)
         return np.hstack(list(map(method, self._substructures, np.hsplit(array, len(self._substructures)))))
 
 
 class Refinement:
     """Solves K(xi_i) u_i = f(xi_i) with the exact coefficient and load, from the continuous fields `start` (N, n).
 
-    With a `backend`, each draw's own stiffness is factorised, and one step does. Without, the mean stiffness is scaled
-    to each draw.
+    `means` is a back end, with which each draw's own stiffness is factorised, so that one step does; or else the
+    factors (n,) by which the mean stiffness is scaled to each draw, which are worked out on the mesh if not given.
     """
 
-    def __init__(self, basis: LocalBasis, xi: np.ndarray, start: np.ndarray, backend: str | None) -> None:
+    def __init__(self, basis: LocalBasis, xi: np.ndarray, start: np.ndarray, means: str | np.ndarray | None) -> None:
         self._basis, self._problem, self._xi, self._start = basis, basis.problem, xi, start
         boundary, stiffness = basis.substructure.boundary, basis.problem.stiffness
-        if backend is None:
-            scale = _scale(basis.problem, xi)
+        if not isinstance(means, str):
+            scale = _scale(basis.problem, xi) if means is None else means
             self._local = DrawnSubstructure([basis.substructure], scale)
             self._diagonals = np.outer(stiffness.mean.diagonal()[boundary], scale)
         else:
             matrices = [stiffness.matrix(own) for own in xi]
-            self._local = DrawnSubstructure([Substructure(self._problem, own, backend) for own in matrices], np.ones(1))
+            self._local = DrawnSubstructure([Substructure(self._problem, own, means) for own in matrices], np.ones(1))
             self._diagonals = np.column_stack([own.diagonal()[boundary] for own in matrices])
         self._residual = self._problem.loads(xi) - stiffness.apply(xi, start)
         self._residual[self._problem.fixed] = 0

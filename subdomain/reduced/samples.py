@@ -10,6 +10,8 @@ from sepfeti.subdomain.random.model import RegionModel
 from sepfeti.subdomain.random.terms import Terms
 from sepfeti.subdomain.reduced.basis import Projection
 
+LEAST_SCALE = 1e-6  # of the mean stiffness; far out, the terms may put a draw's at zero or below
+
 
 def draw(model: RegionModel, seed: list[int], widened: np.ndarray) -> Draws:
     """Draw the inputs; where `widened`, from a distribution with more weight in the tails.
@@ -47,7 +49,7 @@ class SampledProblem:
         diagonals = np.einsum("jkk->jk", blocks.stiffness)[:, basis.bubbles]
         self.scale = np.ones(len(draws.xi))
         if diagonals.size:
-            self.scale = np.maximum(diagonals.mean(axis=1) @ self._terms, 1e-6)
+            self.scale = np.maximum(diagonals.mean(axis=1) @ self._terms, LEAST_SCALE)
 
     def apply(self, coordinates: np.ndarray) -> np.ndarray:
         terms, size, _ = self._stiffness.shape

@@ -15,6 +15,7 @@ from sepfeti.subdomain.undivided.coarse import levels
 from sepfeti.subdomain.undivided.level import Level
 
 PRODUCTS_PER_ENTRY = 40  # so many products of coordinates take as long as one entry of a prolongation
+NUDGE = 0.01  # of an input, for a derivative: a control needs two digits, and a contrast may leave only five
 BATCH_NUMBERS = 4_000_000  # in the solutions and inputs at hand
 
 
@@ -154,15 +155,15 @@ class LevelRung:
 
     @cached_property
     def _slopes(self) -> np.ndarray:
-        """The first level's secants (response, inputs), from one standard deviation on either side."""
+        """The first level's derivatives (response, inputs) at zero."""
         level, count = self._levels[0], len(self._deviations)
-        slopes = np.empty((level.size + len(self._replica.reactions), count))
-        step = max(1, BATCH_NUMBERS // (2 * (count + level.size)))
+        [middle] = self._replica.respond_to([level], level.columns, np.zeros((1, count)))
+        slopes, step = np.empty((len(middle), count)), max(1, BATCH_NUMBERS // (count + level.size))
         for first in range(0, count, step):
-            units = np.eye(min(step, count - first), count, first) * self._deviations
-            [both] = self._replica.respond_to([level], level.columns, np.vstack([units, -units]))
-            slopes[:, first : first + step] = np.subtract(*np.hsplit(both, 2))
-        slopes /= 2 * self._deviations
+            units = NUDGE * np.eye(min(step, count - first), count, first)
+            slopes[:, first : first + step] = self._replica.respond_to([level], level.columns, units)[0]
+        slopes -= middle
+        slopes /= NUDGE
         return slopes
 
     @cached_property

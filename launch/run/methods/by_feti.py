@@ -35,7 +35,7 @@ class FetiRun(SampledRun):
         centre: Remote[np.ndarray],
     ) -> None:
         self._workers, self._centre = partitioned.workers, centre
-        self._top = MeshRung(mesh, None, centre, design, RUNGS, tuning.EXACT_ACCURACY * case.solver.tolerance)
+        self._top = MeshRung(mesh, centre, design, RUNGS, tuning.EXACT_ACCURACY * case.solver.tolerance)
         cost = tuning.FACTOR_PRICE * layout.price.seconds + tuning.FACTOR_CALL * len(layout.subdomains)
         rung = Rung("mesh", self._top, cost, _batch(layout))
         at_nodes = self._top.centre_at_nodes()
@@ -70,7 +70,7 @@ class FetiRun(SampledRun):
 
 
 def _model(partitioned: Partitioned, spread: Spread) -> MeshModel:
-    return MeshModel(partitioned.workers, partitioned.bases.feti, spread.columns, spread.design.led, False)
+    return MeshModel(partitioned.workers, partitioned.bases.feti, spread.columns, spread.design.led, np.inf)
 
 
 def _batch(layout: Layout) -> int:

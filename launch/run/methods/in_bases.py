@@ -12,9 +12,9 @@ from sepfeti.coordinator.sampled.dealt import Dealt
 from sepfeti.coordinator.sampled.estimate import Frame
 from sepfeti.coordinator.sampled.ladder import Ladder, Rung, power_of_two
 from sepfeti.coordinator.sampled.levels import control_factor
-from sepfeti.coordinator.sampled.mesh import MeshModel, MeshRung
+from sepfeti.coordinator.sampled.mesh import Correction, MeshModel, MeshRung
 from sepfeti.coordinator.sampled.proving import Proving
-from sepfeti.coordinator.sampled.reduced import BasesRung
+from sepfeti.coordinator.sampled.reduced import BasesRung, Solver
 from sepfeti.coordinator.separated import restart
 from sepfeti.interface.points import REPLICATES
 from sepfeti.interface.remote import Remote
@@ -33,7 +33,7 @@ def start_proving(partitioned: Partitioned, spread: Spread) -> Proving:
     partitioned.start()
     bases, design = partitioned.bases, spread.design
     return Proving(
-        bases, MeshModel(bases.workers, bases.feti, spread.columns, design.led, False), spread.columns, design
+        bases, MeshModel(bases.workers, bases.feti, spread.columns, design.led, spread.largest), spread.columns, design
     )
 
 
@@ -48,18 +48,22 @@ class BasesRun(SampledRun):
         self._workers, self._bases, self._controlled = partitioned.workers, partitioned.bases, controlled
         model, design, team = proving.model(), proving.design, layout.owners.team
         assert proving.centre is not None
-        self._centre, self._steps, self._mesh = proving.centre, model.steps, proving.mesh
+        self._centre, self._solver, self._mesh = proving.centre, model.solver, proving.mesh
         self._field = self._workers.keep(WorkerRole.field, self._centre.here)
 
         self._first: BasesRung | Dealt
         copies = team.processes.count if team.processes.count > len(team) + 1 else 1
         if copies > 1:
-            own = model.parts.fetch(), model.modes.numbers, model.columns, model.steps
+            own = model.parts.fetch(), model.modes.numbers, model.columns, model.solver
             self._first = Dealt(layout.posts.keep(Owner.bases_rung, *own, design, RUNGS, controlled))
         else:
             self._first = BasesRung(model, design, RUNGS, controlled)
         pool = tuning.MESH_POOL if len(design.tilt) else 1
-        self._top = MeshRung(self._mesh, model, self._field, design, RUNGS + 1, tuning.MESH_ACCURACY, pool)
+        self._miss = proving.miss
+        accuracy = min(tuning.CORRECTING_ACCURACY * case.solver.tolerance / (self._miss or 1), tuning.PROVING_ACCURACY)
+        self._top = MeshRung(
+            self._mesh, self._field, design, RUNGS + 1, accuracy, Correction(model, self._centre, pool)
+        )
 
         solves = 1 + controlled
         on_mesh = tuning.MESH_SECONDS * layout.unknowns + pool * model.cost + tuning.MESH_CALL * len(team)
@@ -78,8 +82,9 @@ class BasesRun(SampledRun):
     ) -> Generator[Event, None, "BasesRun"]:
         """Grow the bases, unless a solve in them comes to cost more seconds than a `rival`'s."""
         proving = start_proving(partitioned, spread)
-        yield from proving.rounds(max(case.solver.tolerance, tuning.LAST_SAMPLED_AIM), corrected=True, rival=rival)
-        controlled = control_factor(proving.nonlinearity()) < tuning.WORTHWHILE_CONTROL
+        aim = max(case.solver.tolerance, tuning.LAST_SAMPLED_AIM)
+        yield from proving.rounds(aim, corrected=True, rival=rival)
+        controlled = control_factor(proving.settle(aim)) < tuning.WORTHWHILE_CONTROL
         return cls(case, layout, partitioned, proving, controlled)
 
     @classmethod
@@ -87,7 +92,8 @@ class BasesRun(SampledRun):
         cls, case: Case, layout: Layout, partitioned: Partitioned, spread: Spread, stored: Stored
     ) -> "BasesRun":
         saved, proving = stored[1].restart, start_proving(partitioned, spread)
-        proving.design, (proving.steps, controlled) = stored_design(spread.design, saved), saved["solver"].tolist()
+        steps, single, controlled, proving.miss = saved["solver"].tolist()
+        proving.design, proving.solver = stored_design(spread.design, saved), Solver(int(steps), bool(single))
         assert partitioned.saved is not None
         proving.centre = partitioned.workers.keep(Worker.restored_centre, partitioned.saved.here)
         nodes: Remote[np.ndarray] = layout.owners.keep(Owner.read_array, stored[0], "nodes")
@@ -95,7 +101,7 @@ class BasesRun(SampledRun):
         return cls(case, layout, partitioned, proving, bool(controlled))
 
     def _choices(self) -> Arrays:
-        return restart.save_bases(self._bases) | {"solver": np.array([self._steps, self._controlled])}
+        return restart.save_bases(self._bases) | {"solver": np.array([*self._solver, self._controlled, self._miss])}
 
     def _sums(self, subdomain: int) -> tuple[np.ndarray, np.ndarray, np.ndarray | float]:
         def on_mesh(packed: np.ndarray) -> np.ndarray:

@@ -30,7 +30,7 @@ class Partitioned:
         arrays = {} if stored is None else stored[1].restart
         self.saved = layout.owners.keep(Owner.read_checkpoint, stored[0]) if stored and "bases" in arrays else None
 
-        fewest = int(np.clip(tuning.MOST_SAMPLED_NODES // len(sizes), *tuning.FEWEST_SAMPLED_NODES))
+        fewest = int(np.clip(tuning.SAMPLED_NODES // len(sizes), *tuning.FEWEST_SAMPLED_NODES))
         total = sum(sizes)
         nodes = each(max(fewest, tuning.SAMPLED_NODES * size // total) for size in sizes)
         self.workers = layout.subdomains.keep(

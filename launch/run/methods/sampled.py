@@ -11,8 +11,8 @@ from sepfeti.coordinator.outcome import Event, Verdict
 from sepfeti.coordinator.sampled.estimate import Mixing
 from sepfeti.coordinator.sampled.ladder import Ladder
 from sepfeti.interface.points import Design
-from sepfeti.interface.tilt import Tilt
 from sepfeti.interface.remote import Remote
+from sepfeti.interface.tilt import Tilt
 from sepfeti.launch.run.distribution import Layout
 from sepfeti.launch.run.methods.partitioned import Stored
 from sepfeti.launch.run.owner import Owner, Subdomain
