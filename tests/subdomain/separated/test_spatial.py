@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import linalg
 from support import strip
 from support.core import Core, inputs
 
@@ -15,14 +16,18 @@ def residuals(matrices, loads, fields):
     return loads - np.einsum("qij,qj->qi", matrices, fields)
 
 
+def weights(core):
+    """T_gj o H_g, with H_g by quadrature."""
+    others, chances = [np.delete(core.factors(), g, axis=0).prod(axis=0) for g in range(4)], core.dense.weights
+    moments = [Moments(own.T * chances @ own, chances @ own) for own in others]
+    return core.sweeps.factors.keep(FactorsRole.weights, each(moments)).here
+
+
 def test_the_first_step_is_the_mean_stiffness_answer_to_the_residual():
     core = Core().sweep()
-    dense, sweeps, span, factors = core.dense, core.sweeps, core.span(), core.factors()
-    terms, others = factors.prod(axis=0), [np.delete(factors, g, axis=0).prod(axis=0) for g in range(4)]
+    dense, sweeps, span, terms = core.dense, core.sweeps, core.span(), core.factors().prod(axis=0)
     gram = terms.T * dense.weights @ terms
-    moments = [Moments(own.T * dense.weights @ own, dense.weights @ own) for own in others]
-    weights = sweeps.factors.keep(FactorsRole.weights, each(moments))
-    descent = sweeps.spatial.keep(SpatialRole.descent, weights.here, gram, np.linalg.inv(gram))
+    descent = sweeps.spatial.keep(SpatialRole.descent, weights(core), gram, np.linalg.inv(gram))
     step = next(descend(descent, core.bases.modes, np.linalg.inv(gram)))
 
     residual = residuals(dense.matrices, dense.loads, core.fields()).T * dense.weights @ terms
@@ -45,6 +50,17 @@ def test_interface_forces_balance_each_squares_own_residual():
     for square, forces in enumerate(core.sweeps.interface_forces()):
         own = residuals(*dense.at(dense.xi, [square]), core.fields())[:, core.boundaries[square]]
         assert strip.relative(forces @ terms.T @ weighted, -own.T @ weighted) < 1e-7
+
+
+def test_across_the_modes_the_forces_are_the_residual_on_the_mesh():
+    core = Core().sweep(aim=100.0)  # the bases stay as small as they start
+    dense, spatial, weighted = core.dense, core.sweeps.spatial, core.factors().prod(axis=0).T * core.dense.weights
+    found = spatial.ask(SpatialRole.interface_forces, weights(core), np.eye(core.sweeps.rank))
+    for square, vectors in enumerate(core.vectors()):
+        boundary = core.boundaries[square]
+        across = linalg.null_space(vectors[np.isin(core.nodes[square], boundary)].T, 1e-10)
+        own = weighted @ residuals(*dense.at(dense.xi, [square]), core.fields())[:, boundary]
+        assert strip.relative(found[square].T @ across, -own @ across) < 1e-7
 
 
 def test_residual_norms_are_weighted_sums_over_the_draws():

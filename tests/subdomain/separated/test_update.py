@@ -28,14 +28,14 @@ def best_change(core, region, damping):
     return change.reshape(own.shape), change @ slope.ravel() / 2
 
 
-@pytest.mark.parametrize(("parts", "damping"), [(1, 0), (2, 0), (1, 0.5)])
-def test_a_proposal_minimises_the_energy_with_all_else_frozen(monkeypatch, parts, damping):
-    core = Core(parts=parts).sweep()
+@pytest.mark.parametrize(("rank", "parts", "damping"), [(2, 1, 0), (4, 2, 0), (4, 1, 0.5)])
+def test_a_proposal_minimises_the_energy_with_all_else_frozen(monkeypatch, rank, parts, damping):
+    core = Core(parts=parts).sweep(rank)
     systems = core.sweeps.deterministic_update()
     changes, gains = zip(*(best_change(core, region, damping) for region in range(4)))
     wanted = np.array(core.coefficients()) + 0.7 * np.array(changes)
     monkeypatch.setattr(update, "enough", lambda lengths: 1e-16)
-    monkeypatch.setattr(update, "MAX_STEPS", 6)  # as many as there are unknowns
+    monkeypatch.setattr(update, "MAX_STEPS", 2 * (rank - 1))  # as many as there are unknowns
     proposals = propose(systems, damping)
     assert proposals.ask(ProposalRole.gain) == pytest.approx(gains, rel=1e-5)
     energy, _ = products.energy(*zip(*proposals.ask(ProposalRole.trial, 0.7)))
