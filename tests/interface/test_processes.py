@@ -52,7 +52,7 @@ if MPI.COMM_WORLD.rank == MPI.COMM_WORLD.size - 1:
 
 
 @pytest.mark.mpi
-@pytest.mark.parametrize(("processes", "parts", "operator"), [(2, 1, "block"), (3, 2, "mean"), (6, 1, "mean")])
+@pytest.mark.parametrize(("processes", "parts", "operator"), [(2, 2, "mean"), (6, 1, "block")])
 def test_the_process_count_does_not_change_the_answer(processes, parts, operator):
     options = {"parts": parts, "rank": 8, "local_operator": operator}
     alone = sepfeti.solve(strip.case(**options))

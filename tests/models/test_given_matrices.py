@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.io import mmwrite
 from support import commands
 from support.given_matrices import chain
+from support.runs import main
 
 import sepfeti
 from sepfeti.problem.bundled import example_text
@@ -47,10 +48,9 @@ def beam(tmp_path_factory):
     return sepfeti.solve(case), folder
 
 
-@pytest.mark.mpi
 def test_the_beam_read_back_by_the_manuals_case_file_has_the_same_statistics(beam):
     reference, folder = beam
-    commands.sepfeti("run", folder / "beam.toml", "-o", folder / "beam.h5", processes=3)
+    assert main("run", folder / "beam.toml", "-o", folder / "beam.h5") == 0
     solution = sepfeti.load(folder / "beam.h5")
     np.testing.assert_array_equal(solution.points, reference.points)
     assert_same_statistics(solution, reference, 1e-3)

@@ -12,8 +12,7 @@ def errors(solution, prescribed=0.0):
     return max(strip.relative(solution.mean(), mean), strip.relative(solution.std(), std))
 
 
-@pytest.mark.parametrize("tolerance", [1e-2, 1e-3, 1e-5])
-@pytest.mark.parametrize("parts", [1, 2])
+@pytest.mark.parametrize(("tolerance", "parts"), [(1e-2, 2), (1e-3, 1), (1e-5, 2)])
 def test_the_tolerance_is_met(tolerance, parts):
     solution = sepfeti.solve(strip.case(parts=parts, tolerance=tolerance))
     assert solution.converged

@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 from support import commands
+from support.runs import main
 from support.solutions import LOG_MEANS, LOG_STDS, RESISTANCE_MEANS, RESISTANCE_VARIANCES, bar, bar_table, plate
 
 import sepfeti
@@ -76,11 +77,10 @@ def test_the_least_squares_chaos_does_not_inherit_the_solutions_error():
     assert 0 < reference.misfit < 0.01
 
 
-def test_the_command_confirms_a_good_result(tmp_path):
+def test_the_command_confirms_a_good_result(tmp_path, capsys):
     bar().save(tmp_path / "bar.h5")
-    shown = commands.sepfeti(
-        "verify", tmp_path / "bar.h5", "--tolerance", "1e-3", "--chaos", "2", "--samples", "32"
-    ).stdout
+    assert main("verify", tmp_path / "bar.h5", "--tolerance", "1e-3", "--chaos", "2", "--samples", "32") == 0
+    shown = capsys.readouterr().out
     assert "least-squares chaos of 10 terms" in shown
     assert shown.splitlines()[-1].startswith("CONFIRMED")
 
@@ -97,6 +97,7 @@ def test_the_command_flags_a_truncated_result_alike_on_any_process_count(tmp_pat
 @pytest.mark.parametrize(
     ("words", "message"), [(["--samples", "0"], "--samples must"), (["--chaos", "90"], "lower the degree")]
 )
-def test_the_command_refuses_what_it_cannot_do(tmp_path, words, message):
+def test_the_command_refuses_what_it_cannot_do(tmp_path, capsys, words, message):
     bar().save(tmp_path / "bar.h5")
-    assert message in commands.sepfeti("verify", tmp_path / "bar.h5", *words, status=2).stderr
+    assert main("verify", tmp_path / "bar.h5", *words) == 2
+    assert message in capsys.readouterr().err
