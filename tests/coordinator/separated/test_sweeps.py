@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 from scipy import linalg
 from support import strip
+from support.core import Core
 
 import sepfeti
 from sepfeti.coordinator.separated.sweeps import Sweeps
+from sepfeti.interface.roles import FactorsRole, SpatialRole
 
 
 def saddle_point(solution):
@@ -59,8 +61,9 @@ def test_the_energy_never_rises(monkeypatch, operator, value, parts):
 
     def recorded(update):
         def run(self, *arguments, **options):
-            update(self, *arguments, **options)
+            result = update(self, *arguments, **options)
             energies.append(self.energy)
+            return result
 
         return run
 
@@ -94,3 +97,55 @@ def test_the_safeguard_holds_with_many_regions():
     assert solution.converged
     assert strip.relative(solution.mean(), x * np.exp(0.125)) < 1e-3
     assert strip.relative(solution.std(), np.sqrt(x * np.exp(0.25) * np.expm1(0.25))) < 1e-3
+
+
+def best_spatial(core):
+    """The spatial factors of least energy in the local bases, for the present stochastic ones."""
+    dense, span, terms = core.dense, core.span(), core.factors().prod(axis=0)
+    weighted = dense.weights[:, None] * terms
+    matrix = np.einsum("qij,qk,ql->ikjl", span.T @ dense.matrices @ span, weighted, terms, optimize=True)
+    load = span.T @ (dense.loads - dense.matrices @ core.lift()).T @ weighted
+    spatial = span @ np.linalg.solve(matrix.reshape(load.size, -1), load.ravel()).reshape(load.shape)
+    spatial[:, 0] += core.lift()
+    return spatial
+
+
+@pytest.mark.parametrize("parts", [1, 2])
+def test_a_closing_update_finds_the_galerkin_solution_in_the_bases(parts):
+    core = Core(parts=parts).sweep()
+    wanted = best_spatial(core)
+    assert strip.relative(core.spatial(), wanted) > 1e-3
+    core.sweeps.deterministic_update((1e-20, 1e-20))
+    assert strip.relative(core.spatial(), wanted) < 1e-8
+
+
+def test_both_updates_lower_the_true_energy_and_report_it():
+    core = Core().sweep(sweeps=0)
+    sweeps, energies = core.sweeps, [core.dense.energy(core.fields())]
+    for relaxed in (False, True, True):
+        systems = sweeps.deterministic_update(relaxed=relaxed)
+        energies.append(core.dense.energy(core.fields()))
+        assert sweeps.energy == pytest.approx(energies[-1], abs=1e-9)
+        sweeps.stochastic_update(systems)
+        energies.append(core.dense.energy(core.fields()))
+        assert sweeps.energy == pytest.approx(energies[-1], abs=1e-9)
+    assert np.diff(energies).max() < -1e-6
+
+
+def test_a_dependent_term_is_merged_without_changing_the_solution():
+    core = Core().sweep()
+    sweeps, before = core.sweeps, core.fields()
+    sweeps.spatial.tell(SpatialRole.combine_terms, np.eye(4)[:, [0, 1, 2, 3, 2]] * [1, 1, 0.3, 1, 0.7])
+    sweeps.use(sweeps.factors.ask(FactorsRole.keep_terms, np.array([0, 1, 2, 3, 2])))
+    assert sweeps.rank == 4
+    assert strip.relative(core.fields(), before) < 1e-10
+
+
+def test_a_new_term_that_is_nearly_an_old_one_is_turned_away():
+    core = Core().sweep()
+    sweeps, before = core.sweeps, core.fields()
+    for factors in sweeps.factors.fetch():
+        factors.use(np.column_stack([factors.coefficients, factors.coefficients[:, 2] + 1e-3, [0, 0, 1]]))
+    sweeps.admit(sweeps.factors.ask(FactorsRole.moments))
+    assert [own[:, 4:].tolist() for own in core.coefficients()] == [[[0], [0], [1]]] * 4
+    assert strip.relative(core.fields(), before) < 1e-14
