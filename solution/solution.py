@@ -22,10 +22,11 @@ class Solution(Statistics):
 
     converged: whether the run met its tolerance.
     status, message: "converged", "fixed rank", "not converged" or "checkpoint", and why.
-    rank, error_estimate, energy: at the end of the run.
-    history: a list with one dictionary for each rank tried.
+    method: "separated" or "sampled".
+    rank, error_estimate, energy: at the end of the run. A sampled result has the rank 1.
+    history: a list with one dictionary for each rank tried, or each round of samples.
     profile, notes: time, memory and traffic; the run's warnings.
-    region_names, quantity_names, component_names, input_names: what the regions and so on are called, in order.
+    region_names, quantity_names, component_names: what the regions and so on are called, in order.
     families: "normal" or "uniform", for each input.
 
     >>> solution.converged, solution.region_names, solution.families

@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from sepfeti.solution.data.wording import wording_of
     from sepfeti.solution.export.export import export, files_of
-    from sepfeti.solution.export.fields import MARK
+    from sepfeti.solution.export.fields import MARK, why_without_indices
     from sepfeti.solution.solution import load
 
     for file in files_of(arguments.output) if arguments.output else ():
@@ -36,7 +36,10 @@ def run(arguments: argparse.Namespace) -> int:
     solution = load(arguments.result)
     path = arguments.output or Path(arguments.result.stem + (".vtu" if solution.points.shape[1] else ".csv"))
     try_writing(path, [arguments.result])
-    files = export(solution, path, None if arguments.sobol == "none" else arguments.sobol)
+    sobol = None if arguments.sobol == "none" else arguments.sobol
+    if reason := why_without_indices(solution, sobol):
+        print(f"sepfeti: warning: {reason}", file=sys.stderr)
+    files = export(solution, path, None if reason else sobol)
     if stamp := wording_of(solution.run).stamp:
         print(f"sepfeti: warning: {stamp}; the export is marked with the field {MARK}", file=sys.stderr)
     print(f"Wrote {' and '.join(map(str, files))}")

@@ -38,6 +38,7 @@ def run(arguments: argparse.Namespace) -> int:
     from sepfeti.launch.mpi import threads
     from sepfeti.launch.verify.chaos import check_size, fit_chaos
     from sepfeti.launch.verify.sampled import verify
+    from sepfeti.solution.data.wording import effort_of
     from sepfeti.solution.solution import load
 
     solution = load(arguments.result)
@@ -52,7 +53,7 @@ def run(arguments: argparse.Namespace) -> int:
         progress = f"{so_far.samples:>8,} solves: errors at most {so_far.mean.high:.1e} / {so_far.std.high:.1e}"
         print(progress, file=sys.stderr, flush=True)
 
-    say(f"{arguments.result}: {solution.status}, rank {solution.rank}")
+    say(f"{arguments.result}: {solution.status}, {effort_of(solution.run, solution.rank)}")
     with threads.limited():
         outcome = verify(
             solution,

@@ -8,8 +8,8 @@ from scipy import linalg
 
 from sepfeti.interface.processes import Processes
 from sepfeti.launch.verify.sampled import FRESH_STREAM
-from sepfeti.launch.verify.undivided import Undivided
 from sepfeti.problem.errors import InputError
+from sepfeti.solution.realisations.solves import MeshSolves
 from sepfeti.solution.solution import Solution
 from sepfeti.subdomain.random import chaos
 
@@ -64,7 +64,7 @@ def fit_chaos(
     """Fit a total-degree chaos to direct solves of the solution's problem. Every process calls this."""
     processes = processes or Processes(None)
     samples = check_size(solution, degree, samples)
-    undivided, centre = Undivided(solution), solution.mean()
+    direct, centre = MeshSolves(solution.realisations.problems), solution.mean()
     indices = chaos.total_degree(len(solution.families), degree)
     terms = len(indices)
     # Normal equations keep no sample, and an orthonormal basis keeps them well conditioned.
@@ -73,7 +73,7 @@ def fit_chaos(
     for start in range(processes.index * step, samples, processes.count * step):
         rng = np.random.default_rng([seed, FRESH_STREAM + 1, start])
         xi = chaos.sample(solution.families, min(step, samples - start), rng)
-        values = (undivided.solve(xi) - centre).reshape(len(xi), -1)
+        values = direct.terms(xi) - centre.ravel()
         basis = chaos.evaluate(solution.families, indices, xi)
         gram += basis.T @ basis
         moments += basis.T @ values

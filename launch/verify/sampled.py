@@ -1,6 +1,6 @@
 """The error of a solution's mean and standard deviation, measured by direct solves at fresh inputs.
 
-The solution s is a control variate. Its own moments are exact, so only small differences are sampled: with
+A control variate s has the result's mean and a known variance, so only small differences are sampled: with
 e = u - s,
 
     E[u] - E[s] = E[e]        Var[u] - Var[s] = E[e (2 (s - E[s]) + e)] - E[e]^2
@@ -16,7 +16,8 @@ from typing import Literal
 import numpy as np
 
 from sepfeti.interface.processes import Processes
-from sepfeti.launch.verify.undivided import Undivided
+from sepfeti.launch.verify.control import ControlVariate, control_variate
+from sepfeti.solution.realisations.solves import MeshSolves
 from sepfeti.solution.solution import Solution
 from sepfeti.subdomain.random import chaos
 
@@ -42,19 +43,23 @@ class Interval:
 
 @dataclass(frozen=True)
 class Verification:
-    """Relative Euclidean errors over all nodes. `pointwise` is that of single realisations, relative to the spread."""
+    """Relative Euclidean errors over all nodes. `pointwise` is that of single realisations, relative to the spread.
+
+    Unless the result is its `own_control`, good realisations say nothing about its moments.
+    """
 
     samples: int
     tolerance: float
     mean: Interval
     std: Interval
     pointwise: float
+    own_control: bool = True
 
     @property
     def verdict(self) -> Verdict:
         if max(self.mean.low, self.std.low) > self.tolerance:
             return "refuted"
-        enough = self.samples >= SAMPLES_TO_CONFIRM or self.pointwise <= self.tolerance / 10
+        enough = self.samples >= SAMPLES_TO_CONFIRM or (self.own_control and self.pointwise <= self.tolerance / 10)
         return "confirmed" if enough and max(self.mean.high, self.std.high) <= self.tolerance else "inconclusive"
 
 
@@ -64,16 +69,24 @@ class _Batch:
     def __init__(self, number: int, seed: int, unknowns: int) -> None:
         self.rng = np.random.default_rng([seed, FRESH_STREAM, number])
         self.sums = np.zeros((2, unknowns))
-        self.squares = 0.0
+        self.squares, self.compared = 0.0, 0  # the squared error of so many of the result's own realisations
 
-    def extend(self, count: int, solution: Solution, undivided: Undivided, mean: np.ndarray) -> None:
-        step = max(1, 2**21 // len(mean))
+    def extend(
+        self, count: int, solution: Solution, direct: MeshSolves, control: ControlVariate, mean: np.ndarray
+    ) -> None:
+        step = max(1, 2**21 // max(len(mean), len(solution.families)))
         for start in range(0, count, step):
             xi = chaos.sample(solution.families, min(step, count - start), self.rng)
-            surrogate = solution.evaluate(xi).reshape(len(xi), -1)
-            error = undivided.solve(xi).reshape(len(xi), -1) - surrogate
-            self.sums += error.sum(axis=0), (error * (2 * (surrogate - mean) + error)).sum(axis=0)
+            xi, share = (np.vstack([xi, -xi]), 0.5) if control.mirrored else (xi, 1.0)
+            exact, surrogate = direct.terms(xi), control.evaluate(xi)
+            error = exact - surrogate
+            self.sums += share * np.array([error.sum(axis=0), (error * (2 * (surrogate - mean) + error)).sum(axis=0)])
+            if solution.method == "sampled":  # Its realisations take solves too, so the first few must do.
+                if self.compared:
+                    continue
+                error = exact - solution.evaluate(xi).reshape(len(xi), -1)
             self.squares += float(np.sum(error**2))
+            self.compared += len(xi)
 
 
 def verify(
@@ -93,20 +106,22 @@ def verify(
     """
     processes = processes or Processes(None)
     tolerance = tolerance or solution.case.solver.tolerance
-    undivided, mean, std = Undivided(solution), solution.mean().ravel(), solution.std().ravel()
+    direct, mean = MeshSolves(solution.realisations.problems), solution.mean().ravel()
+    control = control_variate(solution, direct)
     total = max(BATCHES, processes.count)
     batches = [_Batch(number, seed, len(mean)) for number in range(processes.index, total, processes.count)]
-    wanted = -(-(samples or MOST_SAMPLES) // total)
+    solves = total * (1 + control.mirrored)  # for one draw in every batch
+    wanted = -(-(samples or MOST_SAMPLES) // solves)
     start, done, more = time.monotonic(), 0, 1
     while True:
         for batch in batches:
-            batch.extend(more, solution, undivided, mean)
+            batch.extend(more, solution, direct, control, mean)
         done += more
-        shares = processes.gather([(batch.sums / done, batch.squares / done) for batch in batches])
+        shares = processes.gather([(batch.sums / done, batch.squares / batch.compared) for batch in batches])
         plan = None
         if shares is not None:
             ordered = [shares[number % processes.count][number // processes.count] for number in range(total)]
-            outcome = _measure(ordered, mean, std, done * total, tolerance)
+            outcome = _measure(ordered, solution, control, done * solves, tolerance)
             report(outcome)
             more = min(done, wanted - done)
             if samples is None:
@@ -119,19 +134,19 @@ def verify(
 
 
 def _measure(
-    batches: list[tuple[np.ndarray, float]], mean: np.ndarray, std: np.ndarray, samples: int, tolerance: float
+    batches: list[tuple[np.ndarray, float]], solution: Solution, control: ControlVariate, samples: int, tolerance: float
 ) -> Verification:
+    mean, std = solution.mean().ravel(), solution.std().ravel()
     errors, excesses = (np.array([sums[row] for sums, _ in batches]) for row in (0, 1))
     bias = errors.mean(axis=0)
-    excesses -= bias**2
+    excesses -= bias**2 + (std**2 - control.variance)
     true_std = np.sqrt(np.maximum(std**2 + excesses.mean(axis=0), 0.0))
     excesses /= np.where(std + true_std > 0, std + true_std, np.inf)  # Now differences of standard deviations.
     mean_scale = max(float(np.linalg.norm(mean + bias)), ROUNDING * float(np.linalg.norm(true_std))) or 1.0
     std_scale = max(float(np.linalg.norm(true_std)), ROUNDING / tolerance * mean_scale)
     pointwise = np.sqrt(np.mean([squares for _, squares in batches])) / std_scale
-    return Verification(
-        samples, tolerance, norm_interval(errors / mean_scale), norm_interval(excesses / std_scale), float(pointwise)
-    )
+    intervals = norm_interval(errors / mean_scale), norm_interval(excesses / std_scale)
+    return Verification(samples, tolerance, *intervals, float(pointwise), solution.method == "separated")
 
 
 def norm_interval(replicates: np.ndarray) -> Interval:

@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import re
 import unicodedata
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
 from sepfeti.problem.errors import InputError
-from sepfeti.solution.data.wording import wording_of
+from sepfeti.solution.data.wording import samples_of, wording_of
+from sepfeti.solution.statistics import sobol as sobol_indices
 from sepfeti.solution.statistics.statistics import Statistics
 
 MARK = "NOT_CONVERGED"
-MOST_SOBOL_VALUES = 2**28  # 2 GB
+MOST_SOBOL_VALUES = sobol_indices.MOST_VALUES
+MOST_SAMPLED_VALUES = 2**24  # Beyond this, the solves that can be afforded give fields of little but noise.
 LONGEST_NAME = 100
 
 
@@ -59,8 +62,10 @@ def collect_fields(solution: Statistics, sobol: str | None) -> Fields:
     """Statistics, and Sobol' indices by "region", by "input" or not at all."""
     if sobol not in ("region", "input", None):
         raise InputError(f'sobol must be "region", "input" or None, not {sobol!r}')
-    random_regions = sum(bool(region.model.families) for region in solution.regions)
-    groups = {"region": random_regions, "input": len(solution.families), None: 0}[sobol]
+    if reason := why_without_indices(solution, sobol):
+        warnings.warn(reason, stacklevel=4)
+        sobol = None
+    groups = _groups(solution, sobol)
     if (count := 2 * groups * len(solution.points) * solution.components) > MOST_SOBOL_VALUES:
         raise InputError(
             f"the Sobol' indices of {groups} {sobol}s on this mesh are {count:,} numbers, and the limit is "
@@ -71,6 +76,9 @@ def collect_fields(solution: Statistics, sobol: str | None) -> Fields:
         indices = solution.sobol(by=sobol)
         for name, first, total in zip(indices.names, indices.first, indices.total):
             statistics |= {f"sobol_first_{name}": first, f"sobol_total_{name}": total}
+        if indices.first_error is not None and indices.total_error is not None and groups > 1:
+            for name, first, total in zip(indices.names, indices.first_error, indices.total_error):
+                statistics |= {f"error_sobol_first_{name}": first, f"error_sobol_total_{name}": total}
 
     regions = np.array([subdomain.piece.region for subdomain in solution.subdomains])
     at_nodes = {"node": solution.node_ids.astype(np.int64)}
@@ -93,8 +101,25 @@ def collect_fields(solution: Statistics, sobol: str | None) -> Fields:
         "tolerance": solution.case.solver.tolerance,
         "rank": float(solution.rank),
     }
+    if solution.method == "sampled":
+        summary["samples"] = float(samples_of(solution.run))
     headline = wording_of(solution.run).headline
     return Fields(solution.points, solution.cells, solution.component_names, at_nodes, in_cells, summary, headline)
+
+
+def why_without_indices(solution: Statistics, sobol: str | None) -> str:
+    """Why the export of a sampled result leaves out the Sobol' indices asked for; empty if it does not."""
+    groups = _groups(solution, sobol) if solution.method == "sampled" else 0
+    if groups < 2 or 2 * groups * len(solution.points) * solution.components <= MOST_SAMPLED_VALUES:
+        return ""
+    return (
+        f"the Sobol' indices of {groups:,} {sobol}s on this mesh are left out, since sampled fields of more than "
+        f"{MOST_SAMPLED_VALUES:,} indices are mostly noise; in Python, solution.sobol() gives them with their errors"
+    )
+
+
+def _groups(solution: Statistics, sobol: str | None) -> int:
+    return len(sobol_indices.make_groups(solution.realisations.inputs, sobol)) if sobol else 0
 
 
 def plain_names(names: list[str]) -> list[str]:

@@ -41,6 +41,9 @@ def sobol_chart(run: RunRecord, indices: SobolIndices, title: str) -> Figure:
     shown, rest = (order, order[:0]) if len(order) <= MOST_BARS + 1 else (order[:MOST_BARS], order[MOST_BARS:])
     names = [literal(indices.names[number], 28) for number in shown]
     first, total = indices.first[shown], indices.total[shown]
+    noisy = run.method == "sampled" and indices.total_error is not None
+    if indices.note:  # Fitted indices are clipped at 0, so a sum of hundreds would be their noise.
+        title, rest = f"{title} (rough)", rest[:0]
     if len(rest):
         names.append(f"{len(rest)} others, summed")
         first, total = np.append(first, indices.first[rest].sum()), np.append(total, indices.total[rest].sum())
@@ -52,11 +55,15 @@ def sobol_chart(run: RunRecord, indices: SobolIndices, title: str) -> Figure:
     errors = np.zeros(len(names))
     if indices.total_error is not None:
         errors[: len(shown)] = indices.total_error[shown]
+        errors[len(shown) :] = np.linalg.norm(indices.total_error[rest]) if noisy else 0.0
+    if noisy:
+        reach = max(reach, (total + errors)[: len(shown)].max(initial=0))
+        axes.errorbar(np.minimum(total, reach), heights, xerr=errors * (total <= reach), fmt="none", ecolor=style.INK)
     axes.barh(heights, np.minimum(total, reach), 0.68, color=style.PALE_BLUE, label="total, with interactions")
     axes.barh(heights, np.minimum(first, reach), 0.4, color=style.BLUE, label="first order, alone")
     for height, value, alone, error in zip(heights, total, first, errors):
         label = f"{value:.1%}" + (f" ± {error:.1%}" if error >= 5e-4 else "") + (" →" if value > reach else "")
-        end = (min(max(value, alone), reach), height)
+        end = (min(max(value + noisy * error, alone), reach), height)
         axes.annotate(label, end, (4, 0), textcoords="offset points", va="center", fontsize=9, color=style.INK)
     axes.set_yticks(heights, names)
     axes.set(xlim=(0, reach * (1.35 if errors.any() else 1.22)), ylim=(len(names) - 0.4, -0.6))
@@ -70,9 +77,11 @@ def sobol_chart(run: RunRecord, indices: SobolIndices, title: str) -> Figure:
 
 
 def convergence_chart(run: RunRecord) -> Figure:
-    """The error estimates against the rank."""
+    """The error estimates against the rank, or against the samples."""
     figure, axes = new_figure(run, "Estimated relative error", below=0.85)
-    ranks, solver = [row["rank"] for row in run.history], run.case.solver
+    measure = "samples" if run.method == "sampled" else "rank"
+    history = [row for row in run.history if row.get(measure)]
+    steps, solver = [row[measure] for row in history], run.case.solver
     curves = {
         "error_estimate": ("estimate", style.BLUE, "o-"),
         "std_error": ("of the std", style.ORANGE, ".--"),
@@ -82,14 +91,21 @@ def convergence_chart(run: RunRecord) -> Figure:
     tolerance = solver.residual_tolerance or solver.tolerance
     drawn = [tolerance]
     for key, (label, colour, line) in curves.items():
-        values = np.array([row.get(key, np.nan) for row in run.history], dtype=float)
+        values = np.array([row.get(key, np.nan) for row in history], dtype=float)
         if (usable := np.isfinite(values) & (values > 0)).any():
-            axes.plot(ranks, np.where(usable, values, np.nan), line, color=colour, label=label, linewidth=1.3)
+            axes.plot(steps, np.where(usable, values, np.nan), line, color=colour, label=label, linewidth=1.3)
             drawn += values[usable].tolist()
     axes.axhline(tolerance, color=style.RED, linewidth=1, label="tolerance")
     decades = np.floor(np.log10(min(drawn) / 1.3)), np.ceil(np.log10(max(drawn) * 1.3))
-    axes.set(yscale="log", xlabel="rank", xlim=(0, 1.08 * max(ranks, default=1) + 0.5), ylim=np.power(10, decades))
-    axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
+    axes.set(yscale="log", xlabel=measure, ylim=np.power(10, decades))
+    if measure == "rank":
+        axes.set_xlim(0, 1.08 * max(steps, default=1) + 0.5)
+        axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
+    else:
+        powers = np.floor(np.log10(min(steps, default=1) / 1.1)), np.ceil(np.log10(max(steps, default=1) * 1.1))
+        axes.set(xscale="log", xlim=np.power(10, powers))
+        axes.xaxis.set_major_formatter(lambda value, _: f"{value:,.0f}")
+        axes.xaxis.set_minor_formatter(NullFormatter())
     # Plain labels spare loading the fonts for mathematics.
     axes.yaxis.set_major_formatter(lambda value, _: f"{value:.0e}".replace("e-0", "e-").replace("e+0", "e"))
     axes.yaxis.set_minor_formatter(NullFormatter())

@@ -16,7 +16,7 @@ from sepfeti.solution.plot.fields import FRONT, Canvas
 from sepfeti.solution.plot.style import literal
 from sepfeti.solution.statistics.quantity import RandomQuantity
 from sepfeti.solution.statistics.shares import overall_indices, total_variance
-from sepfeti.solution.statistics.sobol import SobolIndices
+from sepfeti.solution.statistics.sobol import SobolIndices, is_noisy
 from sepfeti.solution.statistics.statistics import Statistics
 
 View = tuple[float, float]
@@ -109,12 +109,13 @@ class Plots:
             shares = dict(zip(indices.names, indices.total))
             values = np.array([shares.get(name, 0.0) for name in names])[self._solution.cell_regions]
             values = np.maximum(values, 1e-4 * values.max())  # The scale may be logarithmic.
-            return canvas.in_cells(values, "Each region's total index for the whole field", "YlGnBu")
+            title = "Each region's total index for the whole field" + " (noisy)" * is_noisy(indices)
+            return canvas.in_cells(values, title, "YlGnBu")
         if region not in names:
             raise InputError(f"there is no region {region!r}; {suggest(str(region), names)}")
         variance = (self.std_field**2).sum(axis=1)
         share = total_variance(self._solution, names.index(region)).sum(axis=1)
-        title = f"Total index of {literal(region)}"
+        title = f"Total index of {literal(region)}" + " (sampled)" * (self._solution.method == "sampled")
         return self._canvas(view).at_nodes(np.minimum(share, variance), title, "YlGnBu", divisor=variance)
 
     def convergence(self) -> Figure:

@@ -11,7 +11,7 @@ from string import Template
 import matplotlib.style
 
 from sepfeti.problem.errors import InputError
-from sepfeti.solution.data.wording import wording_of
+from sepfeti.solution.data.wording import samples_of, wording_of
 from sepfeti.solution.export.export import refuse_precious
 from sepfeti.solution.files.replacement import replacing
 from sepfeti.solution.plot.figures import Plots
@@ -65,8 +65,12 @@ def _outcome(solution: Statistics) -> Iterator[Markup]:
         figures["tolerance"] = f"{solver.tolerance:g}"
     else:
         figures["residual tolerance"] = f"{solver.residual_tolerance:g}"
+    figures["method"] = solution.method
+    if solution.method == "sampled":
+        figures["samples"] = f"{samples_of(solution.run):,}"
+    else:
+        figures["rank"] = f"{solution.rank:,}"
     figures |= {
-        "rank": f"{solution.rank:,}",
         "random inputs": f"{len(solution.families):,}",
         "regions": f"{len(solution.regions):,}",
         "unknowns": f"{len(solution.points) * solution.components:,}",

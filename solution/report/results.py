@@ -13,6 +13,7 @@ from sepfeti.solution.plot.fields import BACK
 from sepfeti.solution.plot.figures import Plots
 from sepfeti.solution.report.markup import Markup, drawing, folded, grid, join, number, picture, remark, table, tag
 from sepfeti.solution.statistics.quantity import RandomQuantity
+from sepfeti.solution.statistics.sobol import is_noisy, make_groups
 from sepfeti.solution.statistics.statistics import Statistics
 
 PROBABILITIES = (0.01, 0.05, 0.5, 0.95, 0.99)
@@ -56,7 +57,7 @@ def quantities(solution: Statistics, plots: Plots) -> Iterator[Markup]:
     if not names:
         yield remark("The case defines no quantity. Add a [[quantity]] table, or use solution.quantity in Python.")
         return
-    rows, charts = [], []
+    rows, charts, sampled = [], [], solution.method == "sampled"
     for name in names[:MOST_QUANTITY_ROWS]:
         try:
             quantity = solution.quantity(name)
@@ -70,8 +71,11 @@ def quantities(solution: Statistics, plots: Plots) -> Iterator[Markup]:
             charts.append(_quantity_charts(solution, plots, quantity))
     yield table(["Quantity", "Mean", "Std", *(f"{p:.0%} quantile" for p in PROBABILITIES)], rows)
     yield remark(
-        "± is one standard error of the sampling; numbers without it are in closed form. ",
-        "The error of the solution itself, estimated above, comes on top.",
+        "± is one standard error of the sampling; numbers without it are in closed form. "
+        "The error of the solution itself, estimated above, comes on top."
+        if not sampled
+        else "± is one standard error. Means and standard deviations come from the run's own samples where those tell; "
+        "all else comes from a few seconds of new solves, so it may be far less accurate than the tolerance."
     )
     yield from charts
     if len(names) > MOST_QUANTITY_CHARTS:
@@ -82,24 +86,35 @@ def quantities(solution: Statistics, plots: Plots) -> Iterator[Markup]:
 
 
 def sensitivities(solution: Statistics, plots: Plots) -> Iterator[Markup]:
-    indices = plots.overall_indices("region")
+    try:
+        indices = plots.overall_indices("region")
+    except InputError as error:  # The solves of a sampled result are out of reach.
+        yield remark(f"There are no Sobol' indices: {error}.")
+        return
     if not indices.total.any():
         yield remark("The solution does not vary, so there is no variance to share out.")
         return
     order = np.argsort(-indices.total, kind="stable")
+    shares = [_shares(indices.first, indices.first_error), _shares(indices.total, indices.total_error)]
+    noisy, error = is_noisy(indices), 0.0 if indices.total_error is None else indices.total_error[order[0]]
     yield tag(
         "p",
-        "The region that matters most is ",
+        "The samples are too few to rank the regions. The largest estimate is that of "
+        if noisy
+        else "The region that matters most is ",
         tag("b", indices.names[order[0]]),
-        f": {indices.total[order[0]]:.1%} of the variance, summed over all nodes, involves its inputs.",
+        f": {indices.total[order[0]]:.1%}{f' ± {error:.1%}' if error else ''} of the variance, summed over all nodes, "
+        "involves its inputs.",
     )
     charts = [drawing(plots.sobol(), "Sobol' indices of the whole field, by region")]
-    if len(solution.families) > len(order):
+    if len(make_groups(solution.realisations.inputs, "input")) > len(order) and not indices.note:
         charts.append(drawing(plots.sobol(by="input"), "Sobol' indices of the whole field, by input"))
     yield grid(*charts)
     yield remark(
         "Sobol' indices. A first-order index is the share of the variance that a region or input causes alone. ",
         "A total index adds its interactions with the others, so the totals can sum to more than 100%.",
+        " They are sampled, and ± is one standard error. A whole field counts as one input." * bool(error),
+        f" {indices.note}" * bool(indices.note),
     )
     maps = []
     if solution.cells and len(order) > MOST_REGION_MAPS:
@@ -110,12 +125,12 @@ def sensitivities(solution: Statistics, plots: Plots) -> Iterator[Markup]:
         figure.texts[-1].set_text("Total index of one region")
         maps.append(picture(figure, caption, caption))
     yield grid(*maps)
-    rows = [[indices.names[k], f"{indices.first[k]:.2%}", f"{indices.total[k]:.2%}"] for k in order]
+    rows = [[indices.names[k], shares[0][k], shares[1][k]] for k in order]
     yield folded("Every region's indices", table(["Region", "First order", "Total"], rows))
 
 
 def _quantity_charts(solution: Statistics, plots: Plots, quantity: RandomQuantity) -> Markup:
-    by = "region" if len(plots.overall_indices("region").names) > 1 else "input"
+    by = "region" if sum(bool(region.model.families) for region in solution.regions) > 1 else "input"
     try:
         density = drawing(plots.density(quantity), f"Probability density of {quantity.name}")
     except InputError as error:  # It varies only by rounding.
@@ -123,9 +138,15 @@ def _quantity_charts(solution: Statistics, plots: Plots, quantity: RandomQuantit
     return grid(density, drawing(plots.sobol(quantity, by), f"Sobol' indices of {quantity.name}"))
 
 
+def _shares(values: np.ndarray, errors: np.ndarray | None) -> list[str]:
+    return [f"{value:.2%}" + ("" if errors is None else f" ± {errors[k]:.2%}") for k, value in enumerate(values)]
+
+
 def _estimate(value: float, error: float) -> Markup:
     """A number, with the digits that its sampling error supports."""
-    if not (0 < error < math.inf and value and math.isfinite(value)):
+    if error == math.inf:
+        return join([number(value, 2), tag("small", "± unknown")])
+    if not (error > 0 and value and math.isfinite(value)):
         return join([number(value, 5)])
     digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 1
     text = f"{value:#.{min(max(digits, 2), 6)}g}"
@@ -146,7 +167,9 @@ def _point(coordinates: list[float]) -> str:
 
 
 def _definition(quantity: Quantity) -> str:
-    what = f"{quantity.field} {quantity.component or ''}".strip().replace("_", " ")
+    what = f"{quantity.take or quantity.field} {quantity.component or ''}".strip().replace("_", " ")
+    if quantity.take:
+        return f"{what} through {', '.join([*quantity.groups, *([quantity.where.text] if quantity.where else [])])}"
     if quantity.integral is not None:
         return f"integral of {what}, weight {quantity.integral.text}"
     return f"{what} at {_point(list(quantity.point))}" if quantity.point else what

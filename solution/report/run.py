@@ -27,11 +27,19 @@ HISTORY = {  # heading and significant digits
     "pcpg_iterations": ("PCPG iterations", 9),
     "seconds": ("Seconds", 3),
 }
+SAMPLING_HISTORY = {
+    "samples": ("Samples", 12),
+    "error_estimate": ("Error estimate", 2),
+    "mean_error": ("Of the mean", 2),
+    "std_error": ("Of the std", 2),
+    "seconds": ("Seconds", 3),
+}
 
 
 def convergence(solution: Statistics, plots: Plots) -> Iterator[Markup]:
     history, profile = solution.history, solution.profile
-    charts = [drawing(plots.convergence(), "Estimated error against rank")] if history else []
+    measure = "samples" if solution.method == "sampled" else "rank"
+    charts = [drawing(plots.convergence(), f"Estimated error against {measure}")] if history else []
     if profile.get("phases"):
         charts.append(drawing(plots.time(), "Time by phase"))
     yield grid(*charts)
@@ -41,9 +49,14 @@ def convergence(solution: Statistics, plots: Plots) -> Iterator[Markup]:
         tag("code", "sepfeti verify"),
         " measures the same error with direct solves.",
     )
-    if history:
-        rows = [[number(row.get(key, math.nan), digits) for key, (_, digits) in HISTORY.items()] for row in history]
-        yield folded("Each rank", table([heading for heading, _ in HISTORY.values()], rows))
+    if rungs := solution.run.rungs:
+        rows = [[rung["name"], f"{rung['samples']:,.0f}", number(rung["error"], 2)] for rung in rungs]
+        yield table(["Rung", "Samples", "Its share of the error"], rows)
+        yield remark("The first rung samples the cheapest model, and each further one what the one before leaves out.")
+    for title, columns in (("Each rank", HISTORY), ("Each round of samples", SAMPLING_HISTORY)):
+        if chosen := [row for row in history if ("samples" in row) == ("samples" in columns)]:
+            rows = [[number(row.get(key, math.nan), digits) for key, (_, digits) in columns.items()] for row in chosen]
+            yield folded(title, table([heading for heading, _ in columns.values()], rows))
     if processes := profile.get("processes"):
         rows = [
             [
@@ -63,18 +76,18 @@ def inputs(solution: Statistics, plots: Plots) -> Iterator[Markup]:
             picture(plots.coefficient_std(), "The coefficient's standard deviation"),
         )
     parts = Counter(subdomain.piece.region for subdomain in solution.subdomains)
+    chaos = ["Chaos degree", "Polynomials"] if solution.method == "separated" else []
     rows = [
         [
             str(index),
             region.model.name,
-            ", ".join(f"{count} {family}" for family, count in Counter(region.model.families).items()) or "none",
-            str(region.indices.sum(axis=1).max()),
-            str(len(region.indices)),
+            ", ".join(f"{count:,} {family}" for family, count in Counter(region.model.families).items()) or "none",
+            *([str(region.indices.sum(axis=1).max()), str(len(region.indices))] if chaos else []),
             str(parts[index]),
         ]
         for index, region in enumerate(solution.regions)
     ]
-    yield table(["Number", "Region", "Random inputs", "Chaos degree", "Polynomials", "Subdomains"], rows, "words")
+    yield table(["Number", "Region", "Random inputs", *chaos, "Subdomains"], rows, "words")
     if solution.cells:
         cells = ", ".join(f"{len(block):,} {kind}" for kind, block in solution.cells.items())
         yield remark(f"The mesh has {len(solution.points):,} nodes. Its cells: {cells}.")

@@ -40,6 +40,13 @@ class SobolIndices:
     note: str = ""
 
 
+def is_noisy(indices: SobolIndices) -> bool:
+    """Whether the totals (names,) differ by too little for their order to be more than chance."""
+    if indices.total_error is None or len(indices.names) < 2:
+        return False
+    return bool(indices.note or indices.total.std() < 2 * np.sqrt(np.mean(indices.total_error**2)))
+
+
 def input_names(inputs: Inputs) -> tuple[str, ...]:
     """A name for each input that says which region it belongs to."""
     return tuple(f"{region.model.name}: {name}" for region in inputs.regions for name in region.model.input_names)

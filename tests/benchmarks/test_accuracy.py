@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 from support.commands import REPOSITORY, python
+from support.direct import DirectSolves
 
 import sepfeti
 from benchmarks.accuracy_cases import Trial, make_trial
 from benchmarks.accuracy_reference import Triangles, distance, reference
-from sepfeti.launch.verify.undivided import Undivided
 
 
 @pytest.mark.parametrize("count", [2, 7])
@@ -32,7 +32,7 @@ def test_the_references_own_assembly_agrees_with_the_products(number):
     case = sepfeti.make_case(trial.table | {"solver": {"rank": 1, "degree": 1}})
     solution = sepfeti.solve(case)
     xi = solution.sample_inputs(2)
-    assert distance(Triangles(trial, case).solve(xi), Undivided(solution).solve(xi).reshape(2, -1)).max() < 1e-9
+    assert distance(Triangles(trial, case).solve(xi), DirectSolves(solution).solve(xi).reshape(2, -1)).max() < 1e-9
 
 
 @pytest.mark.slow

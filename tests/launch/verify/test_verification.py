@@ -5,13 +5,13 @@ from functools import cache
 import numpy as np
 import pytest
 from support import commands
+from support.direct import DirectSolves
 from support.solutions import LOG_MEANS, LOG_STDS, RESISTANCE_MEANS, RESISTANCE_VARIANCES, bar, bar_table, plate
 
 import sepfeti
-from sepfeti.launch.verify import undivided as verification_undivided
 from sepfeti.launch.verify.chaos import fit_chaos
 from sepfeti.launch.verify.sampled import norm_interval, verify
-from sepfeti.launch.verify.undivided import Undivided
+from sepfeti.solution.realisations.solves import MeshSolves
 
 
 @cache
@@ -25,17 +25,18 @@ def true_errors(solution):
     return [np.linalg.norm(f[:, 0] - e) / np.linalg.norm(e) for f, e in zip((solution.mean(), solution.std()), exact)]
 
 
-@pytest.mark.parametrize("width", [0, 200])
-def test_direct_solves_give_the_closed_form(width, monkeypatch):
-    monkeypatch.setattr(verification_undivided, "BANDED_WIDTH", width)
+def test_direct_solves_give_the_closed_form():
     xi, behind = bar().sample_inputs(4), np.clip(bar().points[:, :1] - np.arange(3), 0, 1)
     wanted = 2 + np.exp(-LOG_MEANS - LOG_STDS * xi) @ behind.T
-    assert Undivided(bar()).solve(xi)[:, :, 0] == pytest.approx(wanted, rel=1e-11)
+    assert DirectSolves(bar()).solve(xi)[:, :, 0] == pytest.approx(wanted, rel=1e-11)
+    assert MeshSolves(bar().realisations.problems).terms(xi) == pytest.approx(wanted, rel=1e-11)
 
 
 def test_direct_solves_see_random_loads_and_parts():
     xi = plate().sample_inputs(4)
-    assert np.abs(Undivided(plate()).solve(xi) - plate().evaluate(xi)).max() < 0.03 * plate().std().max()
+    direct = MeshSolves(plate().realisations.problems).terms(xi).reshape(4, -1, 2)
+    assert direct == pytest.approx(DirectSolves(plate()).solve(xi), abs=1e-11)
+    assert np.abs(direct - plate().evaluate(xi)).max() < 0.03 * plate().std().max()
 
 
 @pytest.mark.parametrize("length", [0.0, 0.3, 3.0])

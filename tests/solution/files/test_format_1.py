@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 from support.commands import REPOSITORY
+from support.direct import DirectSolves
 from support.solutions import RESISTANCE_MEANS, RESISTANCE_VARIANCES
 
 import sepfeti
-from sepfeti.launch.verify.undivided import Undivided
 
 DATA = REPOSITORY / "tests" / "data"
 
@@ -27,7 +27,7 @@ def test_it_opens_whole_with_the_bars_statistics(name, status, accuracy):
     # Two modes hold nearly all the variance of so smooth a field.
     assert solution.coefficient_std()[solution.cell_regions == 3] == pytest.approx(0.4, rel=0.02)
     xi = np.full((1, 5), 0.5)
-    assert solution.evaluate(xi) == pytest.approx(Undivided(solution).solve(xi), rel=10 * accuracy)
+    assert solution.evaluate(xi) == pytest.approx(DirectSolves(solution).solve(xi), rel=10 * accuracy)
     if status == "converged":
         assert solution.interface_forces("c").resultant_mean == pytest.approx([-1], rel=accuracy)
     else:

@@ -7,6 +7,7 @@ import tracemalloc
 import numpy as np
 import pytest
 from scipy import sparse, stats
+from support.direct import DirectSolves
 from support.solutions import (
     LOG_MEANS,
     LOG_STDS,
@@ -20,7 +21,6 @@ from support.solutions import (
 )
 
 import sepfeti
-from sepfeti.launch.verify.undivided import Undivided
 
 FIRST = stats.lognorm(LOG_STDS[0], loc=2, scale=np.exp(-LOG_MEANS[0]))  # The bar's value at x = 1.
 
@@ -158,7 +158,7 @@ def test_extreme_quantiles_of_the_examples_match_direct_sampling(name, quantity)
     # Both sides see the same inputs, or the noise of so few direct solves would itself be over 1%.
     xi = solution.sample_inputs(4000, seed=5)
     node = np.linalg.norm(solution.points - found.definition.point, axis=1).argmin()
-    direct = np.linalg.norm(Undivided(solution).solve(xi)[:, node], axis=1)
+    direct = np.linalg.norm(DirectSolves(solution).solve(xi)[:, node], axis=1)
     assert all(found.quantile(p).error < 0.003 * found.quantile(p) for p in (0.01, 0.99))
     assert found.quantile([0.01, 0.99], n=4000, seed=5) == pytest.approx(np.quantile(direct, [0.01, 0.99]), rel=0.01)
 
@@ -190,7 +190,7 @@ def test_a_solution_from_matrices_is_saved_and_read_at_its_nodes(points, tmp_pat
     with pytest.raises(sepfeti.InputError, match="need a mesh"):
         solution.quantity(integral=1)
     with pytest.raises(sepfeti.InputError, match="must be read again"):
-        Undivided(solution)
+        DirectSolves(solution)
 
 
 @pytest.mark.parametrize(

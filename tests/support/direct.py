@@ -1,6 +1,6 @@
-"""The undivided problem, solved directly: what a separated solution is checked against.
+"""The undivided problem, solved directly: what the tests hold realisations against.
 
-It shares the element matrices with the solver, and nothing else: no chaos, no reduced basis, no FETI.
+It shares the element matrices with the solver, and nothing else: no chaos, no bases, no FETI, no batches.
 """
 
 from collections.abc import Iterator
@@ -9,24 +9,22 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from sepfeti.problem.errors import InputError
 from sepfeti.solution.data.body import Body
 from sepfeti.solution.realisations.inputs import Inputs
 from sepfeti.solution.solution import Solution
-from sepfeti.subdomain.local import LocalProblem
 from sepfeti.subdomain.solvers.choose import factorise
 
 BANDED_WIDTH = 200  # Up to here LAPACK's banded Cholesky beats a sparse factorisation.
 BANDED_ENTRIES = 5e7
 
 
-class Undivided:
+class DirectSolves:
     """K(xi) u = f(xi) on the whole body, rebuilt from what a solution stores."""
 
     def __init__(self, solution: Solution) -> None:
         self._inputs = Inputs(solution.regions)
         self._body = body = Body([subdomain.piece for subdomain in solution.subdomains])
-        self._problems = [_local_problem(solution, number) for number in range(len(solution.subdomains))]
+        self._problems = [solution.realisations.problems[number] for number in range(len(solution.subdomains))]
         self._unknowns = [body.unknowns(number) for number in range(len(self._problems))]
         # A stiffness has the same pattern at every input, so where each entry goes is worked out once.
         patterns = [matrix.tocoo() for matrix in self._matrices(np.zeros(len(self._inputs)))]
@@ -66,9 +64,7 @@ class Undivided:
     def _loads(self, xi: np.ndarray) -> np.ndarray:
         loads = np.zeros((len(xi), self._body.fixed.size))
         for problem, piece, unknowns in zip(self._problems, self._body.pieces, self._unknowns):
-            terms = self._inputs.regions[piece.region].model.load_terms
-            modes = terms.evaluate(xi[:, self._inputs.columns[piece.region]]) @ problem.load_modes.T
-            loads[:, unknowns] += problem.load + modes
+            loads[:, unknowns] += problem.loads(xi[:, self._inputs.columns[piece.region]]).T
         return loads
 
     def _solve(self, entries: np.ndarray, load: np.ndarray) -> np.ndarray:
@@ -79,21 +75,3 @@ class Undivided:
         points = self._body.points[self._free // self._body.components]
         # Not "auto", which may choose an iterative solver that would need the rigid modes.
         return factorise(matrix, "builtin", points if points.size else None).solve(load[:, None])[:, 0]
-
-
-def _local_problem(solution: Solution, subdomain: int) -> LocalProblem:
-    piece = solution.subdomains[subdomain].piece
-    model = solution.regions[piece.region].model
-    if solution.case.regions[piece.region].matrices is None:
-        from sepfeti.subdomain.fem.discretise import discretise
-
-        return discretise(solution.case, piece, model)
-    from sepfeti.subdomain.given.region import load_region
-
-    try:
-        found_model, problem, found = load_region(solution.case, piece.region)
-    except InputError as error:
-        raise InputError(f"a result does not store given matrices, so they must be read again: {error}") from None
-    if found_model.families != model.families or not np.array_equal(found.node_ids, piece.node_ids):
-        raise InputError(f"the matrices of region {model.name!r} have changed since the run")
-    return problem
