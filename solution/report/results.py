@@ -88,8 +88,8 @@ def quantities(solution: Statistics, plots: Plots) -> Iterator[Markup]:
 def sensitivities(solution: Statistics, plots: Plots) -> Iterator[Markup]:
     try:
         indices = plots.overall_indices("region")
-    except InputError as error:  # The solves of a sampled result are out of reach.
-        yield remark(f"There are no Sobol' indices: {error}.")
+    except InputError as cause:  # The solves of a sampled result are out of reach.
+        yield remark(f"There are no Sobol' indices: {cause}.")
         return
     if not indices.total.any():
         yield remark("The solution does not vary, so there is no variance to share out.")
