@@ -127,6 +127,13 @@ class Worker:
         basis = self._basis
         return SpatialFactors(basis.vectors, basis.embed(*centre), basis.modes.stop - 1), basis.blocks
 
+    def boundary_rows(self) -> Blocks:
+        """For a file: the interface rows of K_j basis (1 + J, b, m) and of the loads (1 + L, b)."""
+        problem, vectors = self._basis.problem, self._basis.vectors
+        rows = np.flatnonzero(problem.shared & ~problem.fixed)
+        stiffness = np.concatenate([[problem.stiffness.mean[rows] @ vectors], problem.stiffness.rows(rows, vectors)])
+        return Blocks(stiffness, np.vstack([problem.load[rows], problem.load_modes[rows].T]))
+
     def restored_centre(self, stored: SpatialFactors) -> Centre:
         return Centre(stored.coordinates, stored.modes)
 

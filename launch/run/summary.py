@@ -53,13 +53,15 @@ def _criterion(run: "RunRecord") -> str:
 def _quantities(run: "RunRecord", result: Path) -> Iterator[str]:
     from sepfeti.solution.solution import glance
 
-    # Flux and stress have to be sampled, which can take longer than the whole run.
+    # Flux and stress have to be sampled, which can take longer than the whole run. So can new solves.
     names = [quantity.name for quantity in run.case.quantities if quantity.field == "solution"][:SHOWN]
     if names:
         solution, width = glance(result), max(map(len, names))
-        for name in names:
+        for name in list(names):
             try:
-                quantity = solution.quantity(name)
+                if not (quantity := solution.quantity(name)).free:
+                    names.remove(name)
+                    continue
                 yield f"  {name:{width}}  mean {quantity.mean:.5g}, standard deviation {quantity.std:.4g}"
             except InputError as error:
                 yield f"  {error}"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from operator import attrgetter, methodcaller
 
 import numpy as np
 
@@ -59,15 +60,22 @@ def quantities(solution: Statistics, plots: Plots) -> Iterator[Markup]:
         return
     rows, charts, sampled = [], [], solution.method == "sampled"
     for name in names[:MOST_QUANTITY_ROWS]:
+        values = []
         try:
             quantity = solution.quantity(name)
-            values = [quantity.mean, quantity.std, *(quantity.quantile(p) for p in PROBABILITIES)]
-        except InputError as error:
+            for statistic in (
+                attrgetter("mean"),
+                attrgetter("std"),
+                *(methodcaller("quantile", p) for p in PROBABILITIES),
+            ):
+                values.append(statistic(quantity))
+        except InputError as error:  # What a sampled run stored stays, though new solves are out of reach.
             charts.append(remark(str(error)))
+        if not values:
             continue
         label = join([tag("b", name), tag("small", _definition(quantity.definition))])
         rows.append([label, *(_estimate(float(value), getattr(value, "error", 0.0)) for value in values)])
-        if len(charts) < MOST_QUANTITY_CHARTS and quantity.std > 0:
+        if len(charts) < MOST_QUANTITY_CHARTS and len(values) > 2 and quantity.std > 0:
             charts.append(_quantity_charts(solution, plots, quantity))
     yield table(["Quantity", "Mean", "Std", *(f"{p:.0%} quantile" for p in PROBABILITIES)], rows)
     yield remark(

@@ -110,6 +110,7 @@ class BasesRun(SampledRun):
         [(spatial, blocks)] = worker.ask(Worker.projection, self._centre.here)
         own = {"modes": np.array([spatial.modes]), "nodes": worker.ask(Worker.node_sample)[0]} if checkpoint else {}
         assert record.sampled is not None
-        sampled = SampledRecord(record.sampled.mean, record.sampled.variance, blocks, numbers)
+        rows = worker.ask(Worker.boundary_rows)[0] if self._case.mesh is None else None
+        sampled = SampledRecord(record.sampled.mean, record.sampled.variance, blocks, numbers, rows)
         changes = {"basis": spatial.basis, "coordinates": spatial.coordinates}
         return replace(record, **changes, restart=record.restart | own, sampled=sampled)  # type: ignore[arg-type]
