@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from operator import attrgetter, methodcaller
 
 import numpy as np
 
@@ -60,15 +59,11 @@ def quantities(solution: Statistics, plots: Plots) -> Iterator[Markup]:
         return
     rows, charts, sampled = [], [], solution.method == "sampled"
     for name in names[:MOST_QUANTITY_ROWS]:
-        values = []
+        values: list[float | np.ndarray] = []
         try:
             quantity = solution.quantity(name)
-            for statistic in (
-                attrgetter("mean"),
-                attrgetter("std"),
-                *(methodcaller("quantile", p) for p in PROBABILITIES),
-            ):
-                values.append(statistic(quantity))
+            values += [quantity.mean, quantity.std]
+            values += [quantity.quantile(p) for p in PROBABILITIES]
         except InputError as error:  # What a sampled run stored stays, though new solves are out of reach.
             charts.append(remark(str(error)))
         if not values:

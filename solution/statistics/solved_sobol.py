@@ -75,15 +75,20 @@ def _fitted(
     variance = squares.sum(axis=None if pooled else 1) / (count - 1)
     scale = 1 / np.where(variance > 0, variance, np.inf) / (count * (count - 1))
     first, errors = np.empty((2, len(groups), *shape))
+    unexplained = np.ones(shape)
     for number, polynomials in enumerate(_polynomials(model.inputs, groups, xi)):
         coefficients = values @ _thinned(polynomials.T).T
         explained = np.einsum("kp,kp->k", coefficients, coefficients) - squares @ np.sum(polynomials**2, axis=1)
-        first[number] = np.clip((explained.sum() if pooled else explained) * scale, 0.0, 1.0).reshape(shape)
+        share = np.reshape((explained.sum() if pooled else explained) * scale, shape)
+        first[number], unexplained = np.clip(share, 0.0, 1.0), unexplained - share
         noise = 2 * polynomials.shape[1] / count**2 + 4 * first[number] / count
         errors[number] = np.sqrt(noise) * (variance > 0).reshape(shape)
     names = tuple(group.name for group in groups)
-    # The interactions left out may well be as large as the index itself.
-    return SobolIndices(names, first, first.copy(), errors, np.hypot(errors, first), NOTE.format(count=count))
+    # Interactions are taken to come in pairs, and in proportion to the first-order indices.
+    doubt = 2 * np.hypot(np.maximum(unexplained, 0.0), 2 * np.sqrt(len(model.inputs)) / count)
+    total_errors = first * (doubt / np.clip(1 - unexplained, 0.1, 1.0))
+    np.hypot(errors, np.minimum(total_errors, 1.0, out=total_errors), out=total_errors)
+    return SobolIndices(names, first, first.copy(), errors, total_errors, NOTE.format(count=count))
 
 
 def _polynomials(inputs: Inputs, groups: Sequence[InputGroup], xi: np.ndarray) -> Iterator[np.ndarray]:
