@@ -11,6 +11,7 @@ The samples fall into independent batches, whose scatter gives the noise without
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -26,6 +27,7 @@ CONFIDENCE = 0.99
 # Errors have heavy tails, so a small sample tends to miss the worst of them: it may refute, but not confirm.
 SAMPLES_TO_CONFIRM = 512
 MOST_SAMPLES = 2**17
+MOST_EVEN_INPUTS = 1024  # Scrambled Sobol' points gain nothing in more, and take long to set up.
 ROUNDING = 1e-9  # A standard deviation below this share of the mean is lost in the direct solves' rounding.
 FRESH_STREAM = 0x5EED  # Keeps these inputs apart from any that the solver drew with the same seed.
 
@@ -66,8 +68,11 @@ class Verification:
 class _Batch:
     """Running sums, over one stream of inputs, of e and of e (2 (s - E[s]) + e) at every unknown."""
 
-    def __init__(self, number: int, seed: int, unknowns: int) -> None:
-        self.rng = np.random.default_rng([seed, FRESH_STREAM, number])
+    def __init__(self, solution: Solution, number: int, seed: int, unknowns: int) -> None:
+        rng, inputs = np.random.default_rng([seed, FRESH_STREAM, number]), solution.realisations.inputs
+        # Without the result as a control there is far more to average, which even points do faster.
+        even = solution.method == "sampled" and 0 < len(inputs) <= MOST_EVEN_INPUTS
+        self.draw = inputs.even_stream(rng) if even else partial(chaos.sample, solution.families, rng=rng)
         self.sums = np.zeros((2, unknowns))
         self.squares, self.compared = 0.0, 0  # the squared error of so many of the result's own realisations
 
@@ -76,7 +81,7 @@ class _Batch:
     ) -> None:
         step = max(1, 2**21 // max(len(mean), len(solution.families)))
         for start in range(0, count, step):
-            xi = chaos.sample(solution.families, min(step, count - start), self.rng)
+            xi = self.draw(min(step, count - start))
             xi, share = (np.vstack([xi, -xi]), 0.5) if control.mirrored else (xi, 1.0)
             exact, surrogate = direct.terms(xi), control.evaluate(xi)
             error = exact - surrogate
@@ -109,7 +114,7 @@ def verify(
     direct, mean = MeshSolves(solution.realisations.problems), solution.mean().ravel()
     control = control_variate(solution, direct)
     total = max(BATCHES, processes.count)
-    batches = [_Batch(number, seed, len(mean)) for number in range(processes.index, total, processes.count)]
+    batches = [_Batch(solution, number, seed, len(mean)) for number in range(processes.index, total, processes.count)]
     solves = total * (1 + control.mirrored)  # for one draw in every batch
     wanted = -(-(samples or MOST_SAMPLES) // solves)
     start, done, more = time.monotonic(), 0, 1

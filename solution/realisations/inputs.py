@@ -1,6 +1,6 @@
 """The random inputs of all regions side by side: checking, drawing, and the factors' values at them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
@@ -76,14 +76,25 @@ class Inputs:
 
     def draw_evenly(self, power: int, seed: int) -> np.ndarray:
         """2**`power` scrambled Sobol' points (n, inputs). Different seeds give independent replicates."""
-        from scipy.special import ndtri
         from scipy.stats import qmc
 
         if len(self) > qmc.Sobol.MAXDIM:
             return np.concatenate(list(self.draw(2**power, seed)))
-        # The points lie on a grid that includes 0; the middles of its cells keep the normal quantile finite.
-        unit = qmc.Sobol(len(self), bits=30, seed=seed).random_base2(power) + 2.0**-31
-        return np.where(self._normal, ndtri(unit), 2 * unit - 1)
+        return self.even_stream(seed)(2**power)
+
+    def even_stream(self, seed: int | np.random.Generator) -> Callable[[int], np.ndarray]:
+        """A function that gives the next n points of one scrambled Sobol' sequence. Begin with a power of two."""
+        from scipy.special import ndtri
+        from scipy.stats import qmc
+
+        engine = qmc.Sobol(len(self), bits=30, seed=seed)
+
+        def draw(count: int) -> np.ndarray:
+            # The points lie on a grid that includes 0; the middles of its cells keep the normal quantile finite.
+            unit = engine.random(count) + 2.0**-31
+            return np.where(self._normal, ndtri(unit), 2 * unit - 1)
+
+        return draw
 
     def mixed(self, group: InputGroup, kept: np.ndarray, fresh: np.ndarray) -> np.ndarray:
         """The inputs `kept`, with one group taken from `fresh`."""

@@ -1,14 +1,17 @@
 """Direct solves, and verdicts that match the true error."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
 from support import commands
 from support.direct import DirectSolves
+from support.sampled import sampled
 from support.solutions import LOG_MEANS, LOG_STDS, RESISTANCE_MEANS, RESISTANCE_VARIANCES, bar, bar_table, plate
 
 import sepfeti
+from sepfeti.launch.verify import control
 from sepfeti.launch.verify.chaos import fit_chaos
 from sepfeti.launch.verify.sampled import norm_interval, verify
 from sepfeti.solution.realisations.solves import MeshSolves
@@ -101,3 +104,28 @@ def test_the_command_flags_a_truncated_result_alike_on_any_process_count(tmp_pat
 def test_the_command_refuses_what_it_cannot_do(tmp_path, words, message):
     bar().save(tmp_path / "bar.h5")
     assert message in commands.sepfeti("verify", tmp_path / "bar.h5", *words, status=2).stderr
+
+
+@pytest.mark.parametrize("slopes", [control.MOST_SLOPES, 0])
+def test_a_sampled_result_is_judged_by_its_stored_fields(slopes, monkeypatch):
+    monkeypatch.setattr(control, "MOST_SLOPES", slopes)
+    good = sampled("bar in bases")
+    outcome = verify(good, samples=4096, tolerance=0.03)
+    assert (outcome.verdict, outcome.samples) == ("confirmed", 4096) and outcome.pointwise < 1e-3
+    assert verify(good, samples=64, tolerance=0.9).verdict == "inconclusive"
+
+    parts = [replace(own, sampled=replace(own.sampled, variance=1.2 * own.sampled.variance)) for own in good.subdomains]
+    spoilt = sepfeti.Solution(good.run, good.regions, parts)
+    outcome = verify(spoilt, samples=4096)
+    assert outcome.verdict == "refuted"
+    for found, true in zip((outcome.mean, outcome.std), true_errors(spoilt)):
+        assert found.low <= true <= found.high
+
+
+@pytest.mark.mpi
+@pytest.mark.slow
+def test_the_command_reads_a_whole_field_alike_on_any_process_count(tmp_path):
+    sampled("rough").save(tmp_path / "rough.h5")
+    words = "verify", tmp_path / "rough.h5", "--samples", "2048", "--tolerance", "0.2", "--chaos", "1"
+    alone, together = (commands.sepfeti(*words, processes=count).stdout for count in (None, 2))
+    assert alone == together and "samples" in alone.splitlines()[0] and alone.splitlines()[-1].startswith("CONFIRMED")
