@@ -23,7 +23,7 @@ from sepfeti.subdomain.random.model import COEFFICIENT
 WORK_ENTRIES = 2**21
 
 
-class Part(Protocol):
+class QuantityPart(Protocol):
     """A share of a quantity that is not linear in the terms."""
 
     def __call__(self, xi: np.ndarray, terms: np.ndarray) -> np.ndarray:
@@ -100,7 +100,7 @@ class Functional:
 
     constant: float
     linear: np.ndarray
-    nonlinear: tuple[Part, ...]
+    nonlinear: tuple[QuantityPart, ...]
 
     def __call__(self, xi: np.ndarray, terms: np.ndarray) -> np.ndarray:
         """Values (n,) from the inputs (n, inputs) and the terms (n, r) at them."""

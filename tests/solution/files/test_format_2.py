@@ -1,0 +1,49 @@
+"""Files written in format 2 keep opening. tests/data/make_format_2.py made them."""
+
+import numpy as np
+import pytest
+from support import commands
+from support.direct import DirectSolves
+from support.solutions import RESISTANCE_MEANS, RESISTANCE_VARIANCES
+
+import sepfeti
+from sepfeti.interface.processes import Processes
+from sepfeti.launch.run import driver
+
+DATA = commands.REPOSITORY / "tests" / "data"
+END = 2 + RESISTANCE_MEANS.sum(), np.sqrt(RESISTANCE_VARIANCES.sum())
+
+
+@pytest.mark.parametrize(
+    ("name", "method", "status"),
+    [
+        ("separated", "separated", "converged"),
+        ("bases", "sampled", "converged"),
+        ("checkpoint", "sampled", "checkpoint"),
+    ],
+)
+def test_the_bar_opens_whole(name, method, status):
+    solution = sepfeti.load(DATA / f"format-2.{name}.h5")
+    assert (solution.method, solution.status, bool(solution.run.rungs)) == (method, status, method == "sampled")
+    end = solution.quantity("end")
+    assert (end.mean, end.std) == pytest.approx(END, rel=2 * solution.error_estimate) and solution.error_estimate < 0.05
+    xi = np.full((1, 3), 0.5)
+    assert solution.evaluate(xi) == pytest.approx(DirectSolves(solution).solve(xi), rel=1e-3)
+
+
+def test_a_whole_field_opens_with_what_was_measured():
+    solution = sepfeti.load(DATA / "format-2.whole.h5")
+    assert solution.converged and solution.regions[0].model.whole
+    for name in solution.quantity_names:
+        stored = solution.quantity(name)
+        values = stored.sample(2000)
+        assert stored.free and stored.mean == pytest.approx(values.mean(), abs=0.1 * stored.std)
+        assert stored.std == pytest.approx(values.std(), rel=0.1)
+
+
+def test_a_sampled_checkpoint_resumes(tmp_path):
+    stored = sepfeti.load(DATA / "format-2.checkpoint.h5")
+    record = driver.run(stored.case, Processes(), resume=DATA / "format-2.checkpoint.h5", output=tmp_path / "end.h5")
+    assert record.converged and record.history[0] == pytest.approx(stored.history[0], nan_ok=True)
+    end = sepfeti.load(tmp_path / "end.h5").quantity("end")
+    assert (end.mean, end.std) == pytest.approx(END, rel=6e-4)
