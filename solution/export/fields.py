@@ -16,7 +16,7 @@ from sepfeti.solution.statistics.statistics import Statistics
 
 MARK = "NOT_CONVERGED"
 MOST_SOBOL_VALUES = sobol_indices.MOST_VALUES
-MOST_SAMPLED_VALUES = 2**24  # Beyond this, the solves that can be afforded give fields of little but noise.
+MOST_SAMPLED_VALUES = 2**24  # With their errors, more take minutes to find and to compress.
 LONGEST_NAME = 100
 
 
@@ -113,8 +113,8 @@ def why_without_indices(solution: Statistics, sobol: str | None) -> str:
     if groups < 2 or 2 * groups * len(solution.points) * solution.components <= MOST_SAMPLED_VALUES:
         return ""
     return (
-        f"the Sobol' indices of {groups:,} {sobol}s on this mesh are left out, since sampled fields of more than "
-        f"{MOST_SAMPLED_VALUES:,} indices are mostly noise; in Python, solution.sobol() gives them with their errors"
+        f"the Sobol' indices of {groups:,} {sobol}s on this mesh are left out, since the export of a sampled result "
+        f"holds at most {MOST_SAMPLED_VALUES:,}; in Python, solution.sobol() gives them with their errors"
     )
 
 

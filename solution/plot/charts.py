@@ -42,7 +42,7 @@ def sobol_chart(run: RunRecord, indices: SobolIndices, title: str) -> Figure:
     names = [literal(indices.names[number], 28) for number in shown]
     first, total = indices.first[shown], indices.total[shown]
     noisy = run.method == "sampled" and indices.total_error is not None
-    if indices.note:  # Fitted indices are clipped at 0, so a sum of hundreds would be their noise.
+    if indices.note:  # Their errors do not average out, and a sum of hundreds would be little else.
         title, rest = f"{title} (rough)", rest[:0]
     if len(rest):
         names.append(f"{len(rest)} others, summed")

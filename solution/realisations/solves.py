@@ -19,6 +19,7 @@ from sepfeti.solution.realisations.problems import Problems
 
 if TYPE_CHECKING:
     from sepfeti.interface.condensed import ModeSystem
+    from sepfeti.solution.realisations.linear import LinearResponse
 
 SECONDS = 4.0  # for a default sample, by a price list and not by the clock, so that the same call gives the same number
 FEWEST_SOLVES = 16  # however dear: fewer give no usable standard error
@@ -134,6 +135,18 @@ class BasisSolves(Solves):
         self._blocks = [record.blocks for record in records if record.blocks is not None]
         self._modes = [record.modes for record in records if record.modes is not None]
         self._step = max(1, min(self.inputs.batch, CONDENSED_NUMBERS // int(np.sum(np.diff(self._starts) ** 2))))
+
+    @cached_property
+    def linear(self) -> LinearResponse:
+        from sepfeti.solution.realisations.linear import LinearResponse
+
+        regions, inputs = [piece.region for piece in self.body.pieces], self.inputs
+        models, columns = [inputs.regions[g].model for g in regions], [inputs.columns[g] for g in regions]
+        return LinearResponse(self._blocks, self._modes, models, columns, len(inputs))
+
+    def __getstate__(self) -> dict[str, object]:
+        """A sparse factor cannot be pickled."""
+        return {key: value for key, value in vars(self).items() if key != "linear"}
 
     @cached_property
     def cost(self) -> float:

@@ -102,7 +102,7 @@ def sensitivities(solution: Statistics, plots: Plots) -> Iterator[Markup]:
     noisy, error = is_noisy(indices), 0.0 if indices.total_error is None else indices.total_error[order[0]]
     yield tag(
         "p",
-        "The samples are too few to rank the regions. The largest estimate is that of "
+        "The errors are too large to rank the regions. The largest estimate is that of "
         if noisy
         else "The region that matters most is ",
         tag("b", indices.names[order[0]]),
@@ -110,13 +110,13 @@ def sensitivities(solution: Statistics, plots: Plots) -> Iterator[Markup]:
         "involves its inputs.",
     )
     charts = [drawing(plots.sobol(), "Sobol' indices of the whole field, by region")]
-    if len(make_groups(solution.realisations.inputs, "input")) > len(order) and not indices.note:
+    if len(make_groups(solution.realisations.inputs, "input")) > len(order):
         charts.append(drawing(plots.sobol(by="input"), "Sobol' indices of the whole field, by input"))
     yield grid(*charts)
     yield remark(
         "Sobol' indices. A first-order index is the share of the variance that a region or input causes alone. ",
         "A total index adds its interactions with the others, so the totals can sum to more than 100%.",
-        " They are sampled, and ± is one standard error. A whole field counts as one input." * bool(error),
+        " They are estimates, and ± is one standard error. A whole field counts as one input." * bool(error),
         f" {indices.note}" * bool(indices.note),
     )
     maps = []

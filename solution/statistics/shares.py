@@ -17,7 +17,7 @@ def overall_indices(solution: Statistics, by: str) -> sobol.SobolIndices:
         groups = sobol.make_groups(model.inputs, by)
         if len(groups) < 2:
             return solved_sobol.undisputed(groups, np.array(solution.std().any()))
-        return solved_sobol.of_field(model, groups, pooled=True)
+        return solved_sobol.of_field(model, groups, solution.std() ** 2, pooled=True)
     gram = np.zeros((solution.rank, solution.rank))  # U'U, with each free unknown once
     for number, (part, rows) in enumerate(zip(solution.subdomains, body.rows)):
         basis = part.basis[((solution.node_subdomains[rows] == number)[:, None] & ~body.fixed[rows]).ravel()]
@@ -34,7 +34,7 @@ def total_variance(solution: Statistics, region: int) -> np.ndarray:
         own = [group for group in groups if group.region == region]
         if not own or len(groups) == 1:
             return variance * len(own)
-        return variance * solved_sobol.of_field(model, own).total.reshape(variance.shape)
+        return variance * solved_sobol.of_field(model, own, variance).total.reshape(variance.shape)
     covariance = np.ones((solution.rank, solution.rank))
     for number, record in enumerate(solution.regions):
         factors = record.factors[1:] if number == region else record.factors

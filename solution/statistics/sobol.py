@@ -44,7 +44,7 @@ def is_noisy(indices: SobolIndices) -> bool:
     """Whether the totals (names,) differ by too little for their order to be more than chance."""
     if indices.total_error is None or len(indices.names) < 2:
         return False
-    return bool(indices.note or indices.total.std() < 2 * np.sqrt(np.mean(indices.total_error**2)))
+    return bool(np.ptp(indices.total) < 3 * indices.total_error[indices.total.argmax()])
 
 
 def input_names(inputs: Inputs) -> tuple[str, ...]:

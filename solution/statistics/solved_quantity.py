@@ -8,7 +8,7 @@ import numpy as np
 from sepfeti.problem.case.case import Quantity
 from sepfeti.solution.realisations.model import Realisations
 from sepfeti.solution.realisations.solves import MeshSolves, Solves
-from sepfeti.solution.statistics import estimate, sobol, solved_sobol
+from sepfeti.solution.statistics import estimate, linear_sobol, sobol, solved_sobol
 from sepfeti.solution.statistics.estimate import Estimate
 from sepfeti.solution.statistics.functional import Functional
 from sepfeti.solution.statistics.quantity import DEFAULT_SAMPLES, RandomQuantity
@@ -54,7 +54,10 @@ class SolvedQuantity(RandomQuantity):
         groups = sobol.make_groups(self._inputs, by)
         if len(groups) < 2:
             return solved_sobol.undisputed(groups, np.array(self.std > 0))
-        return solved_sobol.indices(self._realisations, groups, self._functional, self._functional.cost, n, seed)
+        model, functional = self._realisations, self._functional
+        if n is None and not functional.nonlinear and solved_sobol.linear_is_better(model, len(groups), 0.0):
+            return linear_sobol.of_sum(model, groups, functional.linear, self.std**2)
+        return solved_sobol.indices(model, groups, functional, functional.cost, n, seed)
 
     def _quantiles(self, ordered: np.ndarray, probabilities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         values, errors = estimate.quantiles(ordered, probabilities)

@@ -2,17 +2,19 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import TypeGuard
 
 import numpy as np
 
 from sepfeti.solution.realisations.inputs import InputGroup, Inputs
-from sepfeti.solution.realisations.solves import SAMPLE_NUMBERS, Solves
-from sepfeti.solution.statistics import sobol
+from sepfeti.solution.realisations.solves import SAMPLE_NUMBERS, BasisSolves, Solves
+from sepfeti.solution.statistics import linear_sobol, sobol
 from sepfeti.solution.statistics.sobol import Function, SobolIndices
 from sepfeti.subdomain.random import chaos
 
 FEWEST_PAIRS = 24  # With fewer, an index's error exceeds a third of it, and that error is itself unreliable.
 FEW_GROUPS = 6  # So many get their pairs however dear the solves are.
+MOST_DOUBT = 0.5  # beyond which the linear response is no guide
 ENTRY_OPERATIONS = 20  # in the estimators, for each number of a field
 NOTE = (
     "There are too many groups to vary each in turn. The first-order indices are fitted to {count:,} solves with "
@@ -26,13 +28,22 @@ def undisputed(groups: Sequence[InputGroup], varies: np.ndarray) -> SobolIndices
     return SobolIndices(tuple(group.name for group in groups), shares, shares.copy(), 0 * shares, 0 * shares)
 
 
-def of_field(model: Solves, groups: Sequence[InputGroup], pooled: bool = False) -> SobolIndices:
-    """Indices (groups, unknowns) of the flattened field, or if `pooled` (groups,) of its summed variance."""
+def linear_is_better(model: Solves, groups: int, operations: float) -> TypeGuard[BasisSolves]:
+    """Whether the linear response beats the pairs that can be afforded, whose relative error is about 2 / sqrt(n)."""
+    if groups <= FEW_GROUPS or not isinstance(model, BasisSolves):
+        return False
+    return model.linear.doubt < min(MOST_DOUBT, 2 / np.sqrt(model.affordable(sobol.SAMPLES, operations, groups)))
+
+
+def of_field(model: Solves, groups: Sequence[InputGroup], variance: np.ndarray, pooled: bool = False) -> SobolIndices:
+    """Indices (groups, unknowns) of the flattened field, or if `pooled` (groups,) of its summed `variance`."""
 
     def field(_: np.ndarray, terms: np.ndarray) -> np.ndarray:
         return model.fields(terms).reshape(len(terms), -1).T
 
     outputs = model.body.fixed.size
+    if linear_is_better(model, len(groups), ENTRY_OPERATIONS * outputs):
+        return (linear_sobol.overall if pooled else linear_sobol.of_field)(model, groups, variance.ravel())
     return indices(model, groups, field, ENTRY_OPERATIONS * outputs, None, 0, outputs, pooled)
 
 

@@ -197,7 +197,7 @@ class Statistics:
                 f"the Sobol' indices of {len(groups):,} {by}s on this mesh are {count:,} numbers, and the limit is "
                 f"{sobol.MOST_VALUES:,}; ask for those of a quantity"
             )
-        found = solved_sobol.of_field(self.realisations, groups)
+        found = solved_sobol.of_field(self.realisations, groups, self._stored.std**2)
         arrays = {
             key: own.reshape(-1, *varies.shape) for key, own in vars(found).items() if isinstance(own, np.ndarray)
         }

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 from support.direct import DirectSolves
 from support.sampled import IN_BASES, sampled
-from support.solutions import LOG_MEANS, LOG_STDS, RESISTANCE_MEANS, RESISTANCE_VARIANCES, plate
+from support.solutions import LOG_MEANS, LOG_STDS, RESISTANCE_MEANS, RESISTANCE_VARIANCES, plate, plate_table
 
 import sepfeti
 from sepfeti.solution.realisations import solves
@@ -92,8 +92,9 @@ def test_a_whole_field_is_one_input():
     assert found.total[0] == pytest.approx(np.mean((before - after) ** 2) / 2 / before.var(), abs=0.1)
 
 
-def test_too_many_regions_get_fitted_indices_that_say_so(monkeypatch, tmp_path):
-    spreads = np.array([0.3, *[0.05] * 23])
+@pytest.mark.parametrize(("largest", "way"), [(0.55, "fitted"), (0.12, "linear response")])
+def test_too_many_regions_get_rough_indices_that_say_so(largest, way, monkeypatch):
+    spreads = np.array([largest, *[0.05] * 23])
     fields = ({"kind": "lognormal", "log_mean": 0, "log_std": spread} for spread in spreads.tolist())
     table = {
         "mesh": {"cells_per_unit": 1},
@@ -106,9 +107,21 @@ def test_too_many_regions_get_fitted_indices_that_say_so(monkeypatch, tmp_path):
     monkeypatch.setattr(solves, "SECONDS", 500 * solution.realisations.cost)
     variances = np.exp(spreads**2) * np.expm1(spreads**2)
     found, fields = solution.quantity(point=[24, 0]).sobol(), solution.sobol()
-    assert "leaving out interactions" in found.note and found.first.argmax() == 0
+    assert way in found.note and way in fields.note and found.first.argmax() == 0
     assert (np.abs(found.first - variances / variances.sum()) < 4 * found.first_error).all()
     assert fields.first[:, np.argmax(solution.points[:, 0]), 0] == pytest.approx(found.first, abs=1e-3)
     overall, weighted = overall_indices(solution, "region"), variances * np.arange(24, 0, -1)
     assert (np.abs(overall.first - weighted / weighted.sum()) < 4 * overall.first_error).all()
+    assert way == "fitted" or found.first == pytest.approx(variances / variances.sum(), rel=0.03)
     assert "(rough)" in " ".join(text.get_text() for text in solution.plot("sobol").texts)
+
+
+def test_the_linear_response_is_the_slope_of_the_realisations():
+    table = plate_table(tolerance=3e-3, **IN_BASES)
+    table["region"][0]["coefficient"]["std"], table["region"][2]["coefficient"]["scale"] = 0.5, 0.2
+    model = sepfeti.solve(sepfeti.make_case(table)).realisations
+    steps = np.diag([1.0 if family == "normal" else 3**-0.5 for family in model.inputs.families])
+    secants, slopes = (model.terms(steps) - model.terms(-steps)).T / 2, model.linear.of_inputs(slice(None))
+    assert (np.linalg.norm(slopes - secants, axis=0) < 0.02 * np.linalg.norm(secants, axis=0)).all()
+    weights = np.random.default_rng(0).standard_normal((model.size, 2))
+    assert model.linear.of_outputs(weights) == pytest.approx(slopes.T @ weights)
