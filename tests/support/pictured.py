@@ -26,7 +26,7 @@ def awkward_bar():
 
 @cache
 def unconverged_bar():
-    return sepfeti.solve(sepfeti.make_case(bar_table(tolerance=1e-6, max_rank=2)))
+    return sepfeti.solve(sepfeti.make_case(bar_table(tolerance=1e-6, max_rank=2, method="separated")))
 
 
 def with_run(solution, **changes):
