@@ -2,17 +2,19 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import TypeGuard
 
 import numpy as np
 
 from sepfeti.solution.realisations.inputs import InputGroup, Inputs
-from sepfeti.solution.realisations.solves import SAMPLE_NUMBERS, Solves
-from sepfeti.solution.statistics import sobol
+from sepfeti.solution.realisations.solves import SAMPLE_NUMBERS, BasisSolves, Solves
+from sepfeti.solution.statistics import linear_sobol, sobol
 from sepfeti.solution.statistics.sobol import Function, SobolIndices
 from sepfeti.subdomain.random import chaos
 
 FEWEST_PAIRS = 24  # With fewer, an index's error exceeds a third of it, and that error is itself unreliable.
 FEW_GROUPS = 6  # So many get their pairs however dear the solves are.
+MOST_DOUBT = 0.5  # beyond which the linear response is no guide
 ENTRY_OPERATIONS = 20  # in the estimators, for each number of a field
 NOTE = (
     "There are too many groups to vary each in turn. The first-order indices are fitted to {count:,} solves with "
@@ -26,13 +28,22 @@ def undisputed(groups: Sequence[InputGroup], varies: np.ndarray) -> SobolIndices
     return SobolIndices(tuple(group.name for group in groups), shares, shares.copy(), 0 * shares, 0 * shares)
 
 
-def of_field(model: Solves, groups: Sequence[InputGroup], pooled: bool = False) -> SobolIndices:
-    """Indices (groups, unknowns) of the flattened field, or if `pooled` (groups,) of its summed variance."""
+def linear_is_better(model: Solves, groups: int, operations: float) -> TypeGuard[BasisSolves]:
+    """Whether the linear response beats the pairs that can be afforded, whose relative error is about 2 / sqrt(n)."""
+    if groups <= FEW_GROUPS or not isinstance(model, BasisSolves):
+        return False
+    return model.linear.doubt < min(MOST_DOUBT, 2 / np.sqrt(model.affordable(sobol.SAMPLES, operations, groups)))
+
+
+def of_field(model: Solves, groups: Sequence[InputGroup], variance: np.ndarray, pooled: bool = False) -> SobolIndices:
+    """Indices (groups, unknowns) of the flattened field, or if `pooled` (groups,) of its summed `variance`."""
 
     def field(_: np.ndarray, terms: np.ndarray) -> np.ndarray:
         return model.fields(terms).reshape(len(terms), -1).T
 
     outputs = model.body.fixed.size
+    if linear_is_better(model, len(groups), ENTRY_OPERATIONS * outputs):
+        return (linear_sobol.overall if pooled else linear_sobol.of_field)(model, groups, variance.ravel())
     return indices(model, groups, field, ENTRY_OPERATIONS * outputs, None, 0, outputs, pooled)
 
 
@@ -75,15 +86,20 @@ def _fitted(
     variance = squares.sum(axis=None if pooled else 1) / (count - 1)
     scale = 1 / np.where(variance > 0, variance, np.inf) / (count * (count - 1))
     first, errors = np.empty((2, len(groups), *shape))
+    unexplained = np.ones(shape)
     for number, polynomials in enumerate(_polynomials(model.inputs, groups, xi)):
         coefficients = values @ _thinned(polynomials.T).T
         explained = np.einsum("kp,kp->k", coefficients, coefficients) - squares @ np.sum(polynomials**2, axis=1)
-        first[number] = np.clip((explained.sum() if pooled else explained) * scale, 0.0, 1.0).reshape(shape)
+        share = np.reshape((explained.sum() if pooled else explained) * scale, shape)
+        first[number], unexplained = np.clip(share, 0.0, 1.0), unexplained - share
         noise = 2 * polynomials.shape[1] / count**2 + 4 * first[number] / count
         errors[number] = np.sqrt(noise) * (variance > 0).reshape(shape)
     names = tuple(group.name for group in groups)
-    # The interactions left out may well be as large as the index itself.
-    return SobolIndices(names, first, first.copy(), errors, np.hypot(errors, first), NOTE.format(count=count))
+    # Interactions are taken to come in pairs, and in proportion to the first-order indices.
+    doubt = 2 * np.hypot(np.maximum(unexplained, 0.0), 2 * np.sqrt(len(model.inputs)) / count)
+    total_errors = first * (doubt / np.clip(1 - unexplained, 0.1, 1.0))
+    np.hypot(errors, np.minimum(total_errors, 1.0, out=total_errors), out=total_errors)
+    return SobolIndices(names, first, first.copy(), errors, total_errors, NOTE.format(count=count))
 
 
 def _polynomials(inputs: Inputs, groups: Sequence[InputGroup], xi: np.ndarray) -> Iterator[np.ndarray]:

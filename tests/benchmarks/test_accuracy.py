@@ -4,6 +4,7 @@ import tomllib
 
 import numpy as np
 import pytest
+from support.direct import DirectSolves
 
 import sepfeti
 from benchmarks.accuracy.__main__ import judge, totals
@@ -12,7 +13,6 @@ from benchmarks.accuracy.cases import Trial, as_toml, make_trial
 from benchmarks.accuracy.integration import WeightedSobol, by_gauss_rules, distance
 from benchmarks.accuracy.reference import reference, tolerance_of
 from benchmarks.covariance import correlation, is_whole
-from sepfeti.launch.verify.undivided import Undivided
 
 
 def bar(links, coefficient):
@@ -71,7 +71,7 @@ def test_the_references_own_assembly_agrees_with_the_products(seed):
     z = np.random.default_rng(0).standard_normal((2, len(body.uniform)))
     # The product numbers the inputs region by region, the reference all coefficients first.
     loads = np.argsort(["coefficient" not in name for name in solution.input_names], kind="stable")
-    expected = Undivided(solution).solve(body.inputs(z)[:, np.argsort(loads)])
+    expected = DirectSolves(solution).solve(body.inputs(z)[:, np.argsort(loads)])
     assert distance(body.solve(z), expected.reshape(2, -1)).max() < 1e-7
 
 
