@@ -11,13 +11,13 @@ from support import strip
 
 from sepfeti.coordinator.regions import Regions
 from sepfeti.coordinator.separated.growth import Growth
-from sepfeti.interface.gluing import Gluing
 from sepfeti.interface.processes import Processes
 from sepfeti.interface.roles import FactorsRole, SpatialRole
 from sepfeti.interface.team import Team
 from sepfeti.launch.run.distribution import distribute
 from sepfeti.launch.run.owner import Owner, Subdomain
-from sepfeti.launch.run.separated import SeparatedRun
+from sepfeti.launch.run.methods.partitioned import Partitioned
+from sepfeti.launch.run.methods.separated import SeparatedRun
 from sepfeti.problem.partition.partition import split
 
 CELLS = 4
@@ -89,8 +89,11 @@ class Core:
         processes = Processes()
         layout = distribute(case, Team(processes, lambda index: Owner(case, index, processes), lambda error: error))
         self.borders = [outline.border for outline in layout.outlines]
-        method = SeparatedRun(case, layout, Gluing(self.borders), None)
-        self.bases, self.sweeps = method.bases, method.sweeps
+        self.layout, self.partitioned = layout, Partitioned(case.solver, layout, None)
+        self.bases, self.sweeps = (
+            self.partitioned.bases,
+            SeparatedRun(case.solver, layout, self.partitioned, None).sweeps,
+        )
         self.bases.start(self.borders, 1e-12)
         self.regions = Regions(layout.region_of, [len(model.families) for model in layout.models])
         self.growth = Growth(self.regions, self.sweeps, 0)
