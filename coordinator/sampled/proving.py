@@ -41,7 +41,7 @@ class Proving:
         bases, allowed, keep, stalled, fits = self._bases, tuning.BASIS_SHARE * aim, tuning.KEEP, 0, 0
         keep *= tuning.CORRECTED_KEEP if corrected else 1
         while True:
-            model, pool, solved = self._solve_pool(aim)
+            size, (model, pool, solved) = sum(bases.sizes), self._solve_pool(aim)
             if model.cost > rival:
                 raise UnfitBases("a solve in the local bases would cost more than one of the undivided body")
             accuracy = tuning.PROVING_ACCURACY
@@ -58,7 +58,9 @@ class Proving:
                 keep /= 2 if self.error > tuning.SLOW_ROUND * before else 1
                 self._enrich(solutions, weights, keep * max(allowed, self.error / tuning.ROUND_REACH))
             del solutions
-            yield "basis", {"round": bases.rounds, **bases.row(), "basis_error": float(self.error)}
+            # A checkpoint keeps only the bases, so a run that stopped where they had not grown would never get on.
+            row = {"round": bases.rounds, **bases.row(), "basis_error": float(self.error)}
+            yield "basis", row | {"last": sum(bases.sizes) == size}
             if done and (fits >= tuning.FITS or not len(self.design.tilt)):
                 return
 
