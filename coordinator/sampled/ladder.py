@@ -90,7 +90,7 @@ class Ladder:
     def alone(self, cost: float) -> float:
         """The seconds of the first rung's samples, if each solve had this `cost`."""
         first = self.rungs[0]
-        return max(self.wanted[0], first.count) * first.solves * cost
+        return max(self.wanted[0], first.target) * first.solves * cost
 
     def begin(self, settings: Settings) -> None:
         """Take the first samples, for an `outlook`; unless they are so dear that a run should be able to stop."""
