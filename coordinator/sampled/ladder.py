@@ -73,8 +73,8 @@ class Ladder:
         tilted, self.hopeless = len(design.tilt), False
         self.assessment: Assessment | None = None
         self.wanted = np.zeros(len(rungs))  # the counts that should meet the tolerance
-        for rung in rungs:
-            least = REPLICATES if rung is not rungs[0] else tuning.FEWEST_TILTED if tilted else tuning.FEWEST_DRAWS
+        self._fewest = [tuning.FEWEST_TILTED if tilted else tuning.FEWEST_DRAWS, *[REPLICATES] * (len(rungs) - 1)]
+        for rung, least in zip(rungs, self._fewest):
             rung.target = power_of_two(tuning.FIRST_SECONDS / len(rungs) / rung.cost, least, tuning.MOST_FIRST_DRAWS)
 
     @property
@@ -94,6 +94,8 @@ class Ladder:
 
     def begin(self, settings: Settings) -> None:
         """Take the first samples, for an `outlook`; unless they are so dear that a run should be able to stop."""
+        for rung, least in zip(self.rungs, self._fewest):
+            rung.target = power_of_two(settings.max_samples / len(self.rungs) / rung.solves, least, rung.target)
         if self.outlook <= tuning.LONGEST_PILOT:
             for rung in self.rungs:
                 rung.extend(tuning.LONGEST_PILOT)
