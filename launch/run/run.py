@@ -61,11 +61,11 @@ class Run:
 
     def __init__(self, case: Case, layout: Layout, stored: Stored | None, meter: Meter, report: Report) -> None:
         self._case, self._layout, self._meter, self._report = case, layout, meter, report
-        self._history: list[dict[str, Any]] = [] if stored is None else list(stored[1].history)
         self._notes = list(layout.notes)
         self._verdict: Verdict | None = None
         self._choice: dict[str, str] = {}
         self._method = Method(case, layout, stored)
+        self._history: list[dict[str, Any]] = [] if stored is None or self._method.dropped else list(stored[1].history)
         self._pace: tuple[float, float] | None = None  # the clock and the work done when the method's work began
 
     def iterate(self, control: Callable[[], str], checkpoint: Path | None) -> bool:

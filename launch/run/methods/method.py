@@ -31,7 +31,7 @@ class Method:
         self._case, self._settings, self._layout = case, case.solver, layout
         self._spread = Spread(layout, case.solver.seed)
         self._stored = stored if stored is not None and _usable(stored, case) else None
-        self._dropped = stored is not None and self._stored is None
+        self.dropped = stored is not None and self._stored is None
         self._sampled: SampledRun | None = None
         self._blocks = sum(1 + len(layout.models[g].stiffness_terms) for g in layout.region_of)
 
@@ -54,7 +54,7 @@ class Method:
 
     def run(self) -> Steps:
         method, spread, stored = self._settings.method, self._spread, self._stored
-        if self._dropped:
+        if self.dropped:
             yield "note", {"text": "the stored samples do not serve these settings, so sampling starts afresh"}
         if stored is not None and stored[1].method == "sampled":
             self._sampled = self._resumed(stored)
