@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from sepfeti.problem.case import limits
-from sepfeti.problem.case.case import Boundary, Case, MeshSource, Physics, Quantity, Value
+from sepfeti.problem.case.case import Boundary, Case, MeshSource, Physics, Quantity, RandomField, Value
 from sepfeti.problem.case.dimension import check_dimension
 from sepfeti.problem.case.expression import AXES
 from sepfeti.problem.case.field_table import least_inputs, read_value
@@ -124,6 +124,7 @@ def make_case(table: Mapping[str, Any], folder: str | Path = ".", name: str = "c
     case = Case(name, mesh, physics, regions, tuple(boundaries), quantities, solver, folder, plain)
     if mesh and not mesh.file:
         check_dimension(case, _box_dimension(case))
+    _check_whole(case)
     _check_basis(case)
     return case
 
@@ -244,6 +245,8 @@ def _read_solver(entries: Any) -> Settings:
         if settings.method == "sampled":
             table.forbid(separating, 'belongs to the separated method, and method is "sampled"')
         settings = replace(settings, method="separated")
+    if settings.undivided and settings.method == "separated":
+        table.forbid(["undivided"], "belongs to the sampled method, and the other keys ask for the separated one")
     if settings.rank and settings.rank > settings.max_rank:
         table.forbid(["max_rank"], f"is below the fixed rank {settings.rank}")
         return replace(settings, max_rank=settings.rank)
@@ -256,6 +259,16 @@ def _box_dimension(case: Case) -> int:
             raise InputError(f"region {region.name!r} needs a 'box', because [mesh] has 'cells_per_unit' and no 'file'")
         dim = len(region.box[0])
     return dim
+
+
+def _check_whole(case: Case) -> None:
+    values = [value for region in case.regions for value in (region.coefficient, *region.source)]
+    for value in values + [value for boundary in case.boundaries for value in boundary.values]:
+        if case.solver.method == "separated" and isinstance(value, RandomField) and value.whole:
+            raise InputError(
+                f"{value.place} is a whole field, which the separated method cannot hold; give it 'terms' or "
+                "'variance_fraction', or leave the method and its keys out of [solver]"
+            )
 
 
 def _check_basis(case: Case) -> None:
