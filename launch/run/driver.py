@@ -42,7 +42,7 @@ def solve(case: Case, comm: Any = None, output: str | os.PathLike[str] | None = 
 
     A missed tolerance is not an exception. The run returns its best solution, and says so:
 
-    >>> rough = sepfeti.solve(sepfeti.make_case(bar | {"solver": {"max_rank": 1}}))
+    >>> rough = sepfeti.solve(sepfeti.make_case(bar | {"solver": {"method": "separated", "max_rank": 1}}))
     >>> rough.converged, rough.status
     (False, 'not converged')
     """

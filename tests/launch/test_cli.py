@@ -67,7 +67,7 @@ def test_a_run_leaves_its_result_its_log_and_nothing_else(plate, uninterrupted, 
 
 @pytest.mark.parametrize(("key", "status", "verdict"), [("max_rank", 3, "NOT CONVERGED"), ("rank", 0, "Finished")])
 def test_a_missed_tolerance_is_said_first(plate, capsys, key, status, verdict):
-    assert main("run", plate, "--quiet", "--set", f"solver.{key}=2") == status
+    assert main("run", plate, "--quiet", "--set=solver.method=separated", f"--set=solver.{key}=2") == status
     said = capsys.readouterr().out
     assert said.startswith(verdict)
     assert "above the tolerance" in said

@@ -15,9 +15,9 @@ from sepfeti.interface.processes import Processes
 from sepfeti.interface.roles import FactorsRole, SpatialRole
 from sepfeti.interface.team import Team
 from sepfeti.launch.run.distribution import distribute
-from sepfeti.launch.run.owner import Owner, Subdomain
 from sepfeti.launch.run.methods.partitioned import Partitioned
 from sepfeti.launch.run.methods.separated import SeparatedRun
+from sepfeti.launch.run.owner import Owner, Subdomain
 from sepfeti.problem.partition.partition import split
 
 CELLS = 4

@@ -50,7 +50,7 @@ def test_a_tiny_variance_keeps_its_relative_accuracy(spread):
 
 @pytest.mark.parametrize(("limit", "cause"), [({"max_rank": 2}, "max_rank = 2"), ({"degree": 1}, "degree = 1")])
 def test_an_unreachable_tolerance_is_marked(limit, cause):
-    solution = sepfeti.solve(strip.case(**limit))
+    solution = sepfeti.solve(strip.case(method="separated", **limit))
     assert (solution.converged, solution.status) == (False, "not converged")
     assert cause in solution.message
     assert 1e-3 < 0.7 * errors(solution) < solution.error_estimate

@@ -1,0 +1,43 @@
+"""Finding the draws that carry the variance."""
+
+import numpy as np
+import pytest
+
+from sepfeti.coordinator.sampled.tails import choose, first_design, fitted
+
+SPREAD = 1.5
+
+
+def design(seed=0):
+    """Two wide inputs and a narrow one."""
+    reach = np.array([SPREAD, SPREAD, 0.1])
+    return first_design(seed, np.arange(3), np.zeros(3, bool), reach, reach)
+
+
+def square(points):
+    return np.exp(-2 * SPREAD * points.xi[:, 0])
+
+
+def test_fitting_lowers_the_scatter_and_keeps_the_weights_true():
+    first = own = design()
+    for number in range(3):
+        points = own.pilot(0, number, 1024)
+        own = fitted(own, points, square(points))
+    before, after = (
+        square(p) * p.weights / np.exp(2 * SPREAD**2) for p in (d.pilot(1, 0, 50_000) for d in (first, own))
+    )
+    assert own.tilt.columns.tolist() == [0, 1]
+    assert after.mean() == pytest.approx(1, abs=0.03)
+    assert after.var() < before.var() / 3
+
+
+@pytest.mark.parametrize("misled", [False, True])
+def test_chosen_draws_are_unbiased_even_if_the_scatter_misleads(misled):
+    averages, plain = [], []
+    for seed in range(400):
+        points = design().pilot(0, seed, 256)
+        chosen, weights = choose(points, 1 / square(points) if misled else square(points), 16)
+        averages.append([weights.mean(), np.mean(weights * square(points)[chosen]) / np.exp(2 * SPREAD**2)])
+        plain.append(np.mean((points.weights * square(points))[:16]) / np.exp(2 * SPREAD**2))
+    assert (np.abs(np.mean(averages, axis=0) - 1) < 3.5 * np.std(averages, axis=0) / 20).all()
+    assert np.var(averages, axis=0)[1] < (3 if misled else 0.5) * np.var(plain)
