@@ -96,10 +96,9 @@ class Method:
                 return np.inf
             return proving.error
 
-        separated, team = self._separated, self._layout.owners.team
+        separated = self._separated
         yield "factorised", {}
-        if (spare := team.processes.count - len(team) - 1) > 0:
-            yield "note", {"text": f"{len(team) + 1} processes are enough for this method; the other {spare} will idle"}
+        yield from self._idle()
         steps = separated.run(prove if self._spread.largest >= tuning.WIDE_SPREAD else None)
         while True:
             try:
@@ -167,6 +166,8 @@ class Method:
 
     def _sample(self) -> Steps:
         assert self._sampled is not None
+        if isinstance(self._sampled, FetiRun):
+            yield from self._idle()
         try:
             return (yield from self._sampled.run())
         except UnfitBases as error:
@@ -206,6 +207,11 @@ class Method:
             )
         sampled.resume(stored)
         return sampled
+
+    def _idle(self) -> Generator[Event, None, None]:
+        team = self._layout.owners.team
+        if (spare := team.processes.count - len(team) - 1) > 0:
+            yield "note", {"text": f"{len(team) + 1} processes are enough for this method; the other {spare} will idle"}
 
     def _chosen(self, reason: str) -> Event:
         name, means = ("separated", "") if self._sampled is None else ("sampled", self._sampled.description)
