@@ -7,7 +7,7 @@ from pathlib import Path
 
 import h5py
 import pytest
-from support import commands
+from support import commands, ladders
 from support.runs import TOLERANCE, assert_same_statistics, events, main
 
 import sepfeti
@@ -48,6 +48,20 @@ def test_a_finished_result_is_continued_only_if_the_tolerance_is_tighter(plate, 
     assert energies[: len(coarse.history)] == [row["energy"] for row in coarse.history]
     assert main("run", plate, "--resume", "--log", "log") == 0
     assert "sweep" not in {event["event"] for event in events(Path("log"))}
+
+
+@pytest.mark.parametrize("from_result", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_a_tight_tolerance_is_met_however_often_the_run_is_stopped(tmp_path, from_result):
+    """A run that forgot its aim would leave its bases too coarse, and raise the rank in vain."""
+    field = ladders.lognormal(0.3) | {"covariance": "gaussian", "length": 1, "terms": 2}
+    table = ladders.bar([field, field], 4, method="separated", tolerance=1e-6, max_rank=150)
+    table["region"] = [region | {"source": 1} for region in table["region"]]
+    done = ladders.run(table | {"solver": {"tolerance": 1e-3}}, tmp_path) if from_result else None
+    while done is None or done.solution.case.solver.tolerance > 1e-6 or done.solution.status == "checkpoint":
+        done = ladders.run(table, tmp_path, ladders.after("rank"), done and done.path)
+    assert done.solution.converged
+    assert len(done.solution.history) > 1
+    assert ladders.error(done.solution, ladders.by_quadrature(table, 6)) < 1e-6
 
 
 def test_a_stopped_run_leaves_the_earlier_result(plate):
