@@ -31,7 +31,7 @@ class Method:
         self._case, self._settings, self._layout = case, case.solver, layout
         self._spread = Spread(layout, case.solver.seed)
         self._stored = stored if stored is not None and _usable(stored, case) else None
-        self._dropped = stored is not None and self._stored is None
+        self.dropped = stored is not None and self._stored is None
         self._sampled: SampledRun | None = None
         self._blocks = sum(1 + len(layout.models[g].stiffness_terms) for g in layout.region_of)
 
@@ -54,7 +54,7 @@ class Method:
 
     def run(self) -> Steps:
         method, spread, stored = self._settings.method, self._spread, self._stored
-        if self._dropped:
+        if self.dropped:
             yield "note", {"text": "the stored samples do not serve these settings, so sampling starts afresh"}
         if stored is not None and stored[1].method == "sampled":
             self._sampled = self._resumed(stored)
@@ -96,10 +96,9 @@ class Method:
                 return np.inf
             return proving.error
 
-        separated, team = self._separated, self._layout.owners.team
+        separated = self._separated
         yield "factorised", {}
-        if (spare := team.processes.count - len(team) - 1) > 0:
-            yield "note", {"text": f"{len(team) + 1} processes are enough for this method; the other {spare} will idle"}
+        yield from self._idle()
         steps = separated.run(prove if self._spread.largest >= tuning.WIDE_SPREAD else None)
         while True:
             try:
@@ -167,6 +166,8 @@ class Method:
 
     def _sample(self) -> Steps:
         assert self._sampled is not None
+        if isinstance(self._sampled, FetiRun):
+            yield from self._idle()
         try:
             return (yield from self._sampled.run())
         except UnfitBases as error:
@@ -206,6 +207,11 @@ class Method:
             )
         sampled.resume(stored)
         return sampled
+
+    def _idle(self) -> Generator[Event, None, None]:
+        team = self._layout.owners.team
+        if (spare := team.processes.count - len(team) - 1) > 0:
+            yield "note", {"text": f"{len(team) + 1} processes are enough for this method; the other {spare} will idle"}
 
     def _chosen(self, reason: str) -> Event:
         name, means = ("separated", "") if self._sampled is None else ("sampled", self._sampled.description)
