@@ -6,8 +6,9 @@ import numpy as np
 
 from sepfeti.launch.check.inventory import Inventory, take_inventory
 from sepfeti.launch.check.sizing import Sizing, size_up
+from sepfeti.launch.run.distribution import model_notes
 from sepfeti.launch.run.progress import counted
-from sepfeti.launch.run.support import refuse_unsupported
+from sepfeti.launch.run.support import glue
 from sepfeti.problem.case.case import Case, RandomField
 from sepfeti.problem.mesh.mesh import Mesh
 from sepfeti.problem.mesh.piece import Piece
@@ -33,10 +34,11 @@ def inspect_case(case: Case) -> Iterator[str]:
             yield from _groups(found.mesh)
     yield from _regions(found)
     yield from _boundaries(found)
-    refuse_unsupported(case, found.problems(), [piece.region for piece in found.pieces])
+    glue(case, found.borders, [piece.region for piece in found.pieces])
     yield from _quantities(found)
     yield from _resources(sizing, len(case.regions))
-    yield from (f"note: {note}" for note in found.notes)
+    may_separate = found.prospects.first_method()[0] != "sampled"
+    yield from (f"note: {note}" for note in found.notes + model_notes(found.models, separated=True) * may_separate)
     yield f"No fault found in {case.name}."
 
 

@@ -15,7 +15,8 @@ from sepfeti.launch.run.support import glue
 from sepfeti.problem.case.case import Case
 from sepfeti.problem.errors import InputError
 from sepfeti.problem.mesh.piece import Piece
-from sepfeti.problem.partition.partition import split
+from sepfeti.problem.partition.partition import Partition, split
+from sepfeti.subdomain.random.field_setup import concerns_terms
 from sepfeti.subdomain.random.model import RegionModel
 from sepfeti.subdomain.undivided.price import SolvePrice, solve_price
 
@@ -33,6 +34,11 @@ class Layout:
     shape: tuple[int, int, int]  # the dimension, the unknowns of a node, and the order of the cells
     fingerprint: dict[str, str]
     notes: list[str]
+
+    @property
+    def separated_notes(self) -> list[str]:
+        """The notes that hold for the separated method only, which `notes` leaves out."""
+        return model_notes(self.models, separated=True)
 
     @cached_property
     def outlines(self) -> list[Outline]:
@@ -61,8 +67,17 @@ class Layout:
 def distribute(case: Case, team: Team) -> Layout:
     """Deal out the subdomains, and have their owners build their local problems."""
     layout = _from_matrices(case, team) if case.mesh is None else _from_mesh(case, team)
-    notes = [*layout.notes, *(note for model in layout.models for note in model.notes)]
-    return replace(layout, notes=list(dict.fromkeys(notes)))
+    return replace(layout, notes=list(dict.fromkeys([*layout.notes, *model_notes(layout.models, separated=False)])))
+
+
+def model_notes(models: list[RegionModel], separated: bool) -> list[str]:
+    """The regions' notes, each once: those for the `separated` method only, or else those for any."""
+    return list(dict.fromkeys(note for model in models for note in model.notes if concerns_terms(note) == separated))
+
+
+def mesh_shape(case: Case, partition: Partition) -> tuple[int, int, int]:
+    """The dimension, the unknowns of a node, and the order of the cells."""
+    return partition.mesh.points.shape[1], partition.components, case.mesh.order or 1 if case.mesh else 1
 
 
 def _from_mesh(case: Case, team: Team) -> Layout:
@@ -75,7 +90,7 @@ def _from_mesh(case: Case, team: Team) -> Layout:
     regions = each(None if count == 1 else partition.region_piece(g) for g, count in enumerate(parts))
     unknowns = len(partition.mesh.points) * partition.components
     marks, notes = fingerprint(case, partition.mesh), list(partition.notes)
-    shape = partition.mesh.points.shape[1], partition.components, case.mesh.order or 1 if case.mesh else 1
+    shape = mesh_shape(case, partition)
     del partition
     models = deliveries.among(firsts.tolist()).ask(Delivery.model, regions)
     subdomains = deliveries.keep(Delivery.discretise, each(models[g] for g in region_of))

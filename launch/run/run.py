@@ -132,7 +132,7 @@ class Run:
         if event == "note":
             self._note(row["text"])
         else:
-            self._choice, self._pace = {"choice": row["reason"]}, None
+            self._choice, self._pace = {"choice": row["reason"], "means": row["means"]}, None
             self._report(event, row)
 
     def _seconds_left(self, work: float, left: float) -> float:

@@ -1,21 +1,14 @@
 """Refusing a body that its supports do not hold."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from sepfeti.interface.coarse import loose_subdomains
 from sepfeti.interface.gluing import Gluing
 from sepfeti.interface.messages import Border
 from sepfeti.problem.case.case import Case
 from sepfeti.problem.errors import InputError
-from sepfeti.subdomain.local import LocalProblem
-from sepfeti.subdomain.worker import border
 
 NAMES_SHOWN = 6
-
-
-def refuse_unsupported(case: Case, problems: Iterable[LocalProblem], regions: Sequence[int]) -> None:
-    """Raise InputError if the subdomains' `problems`, once glued, can still move without strain."""
-    glue(case, [border(problem) for problem in problems], regions)
 
 
 def glue(case: Case, borders: Sequence[Border], regions: Sequence[int]) -> Gluing:

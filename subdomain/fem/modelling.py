@@ -47,7 +47,7 @@ def model_region(case: Case, region: int, whole: Piece) -> RegionModel:
         if role.value.whole:
             points = supports[role.boundary][0]
             sites = points if is_load else np.vstack([points, *_centres(whole)])
-            fields[role.label], found = set_up_whole(role.value, sites, whole.size, is_load)
+            fields[role.label], found = set_up_whole(role.value, sites, whole.size, case.solver.tolerance, is_load)
         else:
             fields[role.label], found = set_up(
                 role.value, *supports[role.boundary], whole.size, case.solver.tolerance, is_load

@@ -18,6 +18,7 @@ from sepfeti.subdomain.random.whole.unit_field import UnitField
 # Tiles are translates of one another, so the latest fields are kept and moved to where they are needed again.
 _recent: deque[tuple[tuple[object, ...], np.ndarray, Field, tuple[str, ...]]] = deque(maxlen=8)
 _LARGEST_KEPT = 50_000  # points
+_POOR_TERMS = "exponentials leaves a relative error"
 
 
 def set_up(
@@ -42,19 +43,28 @@ def set_up(
     return built
 
 
-def set_up_whole(value: RandomField, points: np.ndarray, size: float, is_load: bool) -> tuple[Field, tuple[str, ...]]:
+def set_up_whole(
+    value: RandomField, points: np.ndarray, size: float, tolerance: float, is_load: bool
+) -> tuple[Field, tuple[str, ...]]:
     """The whole field that has the stated covariance at the points (q, dim), and notes on it."""
     # A single mode has the same marginals, so bad keys are refused before the costly part.
     marginals = Field(value, size, np.zeros((0, 0))).at(points)
     if not is_load:
         refuse_non_positive(marginals, points, value.place)
     unit, error = UnitField.on(value, points, float(np.mean(marginals.modes**2)))
+    verdict = f"which is ABOVE the tolerance {tolerance:g}" if error > tolerance else "which is within the tolerance"
     note = (
         f"this whole field's covariance is met only well enough for a relative error of about {error:.1e} in means and "
-        "standard deviations, and the error estimate does not see this; smaller regions or the exponential covariance "
-        "would help"
+        f"standard deviations, {verdict}; the error estimate does not see this, and smaller regions or the exponential "
+        "covariance would help"
     )
-    return Field(value, size, np.zeros((0, unit.inputs)), unit=unit), (note,) if error > ALLOWED else ()
+    notes = (note,) if error > min(ALLOWED, tolerance) else ()
+    return Field(value, size, np.zeros((0, unit.inputs)), unit=unit), notes
+
+
+def concerns_terms(note: str) -> bool:
+    """Whether a note is about a field's sum of exponentials, on which solves on the mesh do not depend."""
+    return _POOR_TERMS in note
 
 
 def refuse_non_positive(values: FieldValues, points: np.ndarray, place: str) -> None:
@@ -109,10 +119,10 @@ def _build(
 
     anchors = lognormal.choose_anchors(values.modes, values.amplitude, values.offset, tolerance, is_load)
     if anchors.error > max(anchors.allowed, 1e-6):
-        consequence = "the error estimate does not see this" if is_load else "the tolerance may be out of reach"
+        consequence = "does not see this in its error estimate" if is_load else "may not reach the tolerance"
         notes += (
-            f"the best sum of up to {lognormal.MAX_ANCHORS} exponentials leaves a relative error of "
-            f"{anchors.error:.1e} in this field where {anchors.allowed:.1e} was wanted, and {consequence}; fewer "
+            f"the best sum of up to {lognormal.MAX_ANCHORS} {_POOR_TERMS} of {anchors.error:.1e} in this field where "
+            f"{anchors.allowed:.1e} was wanted, and the separated method {consequence}; the sampled method, fewer "
             "terms, a smaller spread or smaller regions would help",
         )
     return replace(field, basis=anchors.vectors), notes

@@ -14,6 +14,7 @@ from sepfeti.launch.run.distribution import Layout
 from sepfeti.launch.run.methods.by_feti import FetiRun
 from sepfeti.launch.run.methods.in_bases import BasesRun, start_proving
 from sepfeti.launch.run.methods.partitioned import Partitioned, Stored
+from sepfeti.launch.run.methods.prospects import Prospects
 from sepfeti.launch.run.methods.sampled import SampledRun
 from sepfeti.launch.run.methods.separated import SeparatedRun
 from sepfeti.launch.run.methods.spread import Spread
@@ -33,7 +34,9 @@ class Method:
         self._stored = stored if stored is not None and _usable(stored, case) else None
         self._dropped = stored is not None and self._stored is None
         self._sampled: SampledRun | None = None
-        self._blocks = sum(1 + len(layout.models[g].stiffness_terms) for g in layout.region_of)
+        self._prospects = Prospects(
+            case.solver, layout.models, layout.region_of, layout.unknowns, layout.price, self._spread.largest
+        )
 
     @property
     def current(self) -> SampledRun | SeparatedRun:
@@ -53,33 +56,25 @@ class Method:
         return self._partitioned.bases.feti.missed if "_partitioned" in vars(self) else 0
 
     def run(self) -> Steps:
-        method, spread, stored = self._settings.method, self._spread, self._stored
+        stored, (method, reason) = self._stored, self._prospects.first_method()
         if self._dropped:
             yield "note", {"text": "the stored samples do not serve these settings, so sampling starts afresh"}
         if stored is not None and stored[1].method == "sampled":
             self._sampled = self._resumed(stored)
             yield self._chosen("as in the checkpoint")
             return (yield from self._sample())
-        if not spread.inputs:
-            yield self._chosen("nothing is random")
-            return (yield from self._separate())
-        if method == "separated":
-            yield self._chosen("as the case asks")
+        if not self._spread.inputs or self._settings.method == "separated":
+            yield self._chosen(reason)
             return (yield from self._separate())
 
-        reason = "as the case asks" if method == "sampled" else "a field is whole" if spread.whole else ""
-        rank = choice.expected_rank(self._layout.regions, self._settings.tolerance, spread.largest)
-        price = choice.separated_seconds(rank, self._blocks)
-        if not reason and spread.largest > tuning.WILD_SPREAD:
-            reason = f"a logarithm with the standard deviation {spread.largest:.2g} needs too high a rank"
-        if reason:
+        if method == "sampled":
             yield from self._prepare()
         elif stored is not None and stored[2][0].factors.shape[1] > 1:
             return (yield from self._separate_or_move_up("as in the stored run"))
-        elif price <= tuning.CHEAP_SECONDS and spread.largest <= tuning.TAME_SPREAD:
-            return (yield from self._separate_or_move_up(f"a rank of about {rank:.0f} should do"))
-        elif (yield from self._pilot(price)):
-            reason = f"a pilot shows it to be faster than a rank of about {rank:.0f}"
+        elif method == "separated":
+            return (yield from self._separate_or_move_up(reason))
+        elif (yield from self._pilot(self._prospects.separated_seconds)):
+            reason = f"a pilot shows it to be faster than {reason}"
         else:
             return (yield from self._separate_or_move_up("a pilot shows sampling to be slower"))
         yield self._chosen(reason)
@@ -98,6 +93,7 @@ class Method:
 
         separated, team = self._separated, self._layout.owners.team
         yield "factorised", {}
+        yield from (("note", {"text": note}) for note in self._layout.separated_notes)
         if (spare := team.processes.count - len(team) - 1) > 0:
             yield "note", {"text": f"{len(team) + 1} processes are enough for this method; the other {spare} will idle"}
         steps = separated.run(prove if self._spread.largest >= tuning.WIDE_SPREAD else None)
@@ -108,7 +104,7 @@ class Method:
                 return end.value
             if event == "rank" and np.isfinite(row["error_estimate"]):
                 rank = choice.rank_to_go(int(row["rank"]), row["error_estimate"], self._settings.tolerance)
-                work, whole = (choice.separated_seconds(own, self._blocks) for own in (row["rank"], rank))
+                work, whole = (choice.separated_seconds(own, self._prospects.blocks) for own in (row["rank"], rank))
                 row |= {"work": work, "work_left": 0.0 if row["last"] else whole}
             yield event, row
 
@@ -153,12 +149,11 @@ class Method:
         """Set up the cheapest ladder, and take its first samples."""
         case, layout, spread = self._case, self._layout, self._spread
         sampled: SampledRun | None = None
-        if spread.compressible:
-            rival = self._undivided_price()
+        if self._prospects.tries_bases:
+            rival = self._prospects.undivided_seconds
             try:
-                if rival > tuning.LEAST_REDUCED_SECONDS * len(layout.subdomains):
-                    sampled = yield from BasesRun.prepare(case, layout, self._partitioned, spread, rival)
-                    sampled.ladder.begin(self._settings)
+                sampled = yield from BasesRun.prepare(case, layout, self._partitioned, spread, rival)
+                sampled.ladder.begin(self._settings)
             except UnfitBases:
                 sampled = None
             if sampled is not None and sampled.ladder.outlook > tuning.CHEAP_SECONDS + sampled.ladder.alone(rival):
@@ -176,24 +171,12 @@ class Method:
 
     def _on_mesh(self) -> SampledRun:
         case, layout, spread = self._case, self._layout, self._spread
-        if self._fits():
+        if self._prospects.fits:
             sampled: SampledRun = UndividedRun.prepare(case, layout, spread)
         else:
             sampled = FetiRun.prepare(case, layout, self._partitioned, spread)
         sampled.ladder.begin(self._settings)
         return sampled
-
-    def _fits(self) -> bool:
-        if self._settings.undivided is not None:
-            return self._settings.undivided
-        return len(self._layout.subdomains) == 1 or self._layout.price.bytes <= tuning.UNDIVIDED_BYTES
-
-    def _undivided_price(self) -> float:
-        """The seconds of an undivided solve that could take the place of one in the bases, control and all."""
-        slopes = self._layout.unknowns * self._spread.inputs
-        if not self._fits() or (slopes > tuning.MOST_SLOPES and self._spread.largest < tuning.TAME_SPREAD):
-            return np.inf
-        return 0.0 if self._settings.undivided else self._layout.price.seconds + tuning.SLOPE_SECONDS * slopes
 
     def _resumed(self, stored: Stored) -> SampledRun:
         case, layout, spread, kind = self._case, self._layout, self._spread, stored[1].restart["ladder"][0]

@@ -20,21 +20,14 @@ class Spread:
         self._models, self._seed = layout.models, seed
         self._firsts = np.cumsum([0, *(len(model.families) for model in layout.models)]).tolist()
         self.columns = [slice(self._firsts[g], self._firsts[g + 1]) for g in layout.region_of]
-        self.inputs, self.whole = self._firsts[-1], any(model.whole for model in layout.models)
-        self._led = [_led(model) for model in layout.models]
+        self.inputs = self._firsts[-1]
+        self._led = [led_inputs(model) for model in layout.models]
         self._reaches = [np.zeros(len(own)) for own in self._led]
         self._spreads = np.zeros(len(layout.models))
         found = layout.subdomains.ask(Subdomain.reach, each(self._led[g] for g in layout.region_of))
         for g, (reach, spread) in zip(layout.region_of, found):
             self._reaches[g], self._spreads[g] = np.maximum(self._reaches[g], reach), max(self._spreads[g], spread)
         self.largest = float(self._spreads.max())
-
-    @property
-    def compressible(self) -> bool:
-        """Whether the stiffness terms describe every region far into its tails."""
-        anchors = [model.stiffness_terms.anchors for model in self._models]
-        widest = max((np.linalg.norm(own, axis=1).max() for own in anchors if len(own) > 1), default=0.0)
-        return not self.whole and widest <= tuning.COMPRESSED_SPREAD
 
     @cached_property
     def design(self) -> Design:
@@ -44,7 +37,7 @@ class Spread:
         return first_design(self._seed, led, np.array(uniform, dtype=bool), np.concatenate(self._reaches), spreads)
 
 
-def _led(model: RegionModel) -> np.ndarray:
+def led_inputs(model: RegionModel) -> np.ndarray:
     """The region's inputs that the coordinator draws: all but the finer ones of a whole field."""
     led = np.ones(len(model.families), dtype=bool)
     for label in (label for label, field in model.fields.items() if field.whole):
