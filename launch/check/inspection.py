@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from sepfeti.launch.check.forecast import MEANS, Forecast
 from sepfeti.launch.check.inventory import Inventory, take_inventory
 from sepfeti.launch.check.sizing import Sizing, size_up
 from sepfeti.launch.run.distribution import model_notes
@@ -37,7 +38,7 @@ def inspect_case(case: Case) -> Iterator[str]:
     glue(case, found.borders, [piece.region for piece in found.pieces])
     yield from _quantities(found)
     yield from _resources(sizing, len(case.regions))
-    may_separate = found.prospects.first_method()[0] != "sampled"
+    may_separate = "separated" in sizing.forecast.courses
     yield from (f"note: {note}" for note in found.notes + model_notes(found.models, separated=True) * may_separate)
     yield f"No fault found in {case.name}."
 
@@ -141,13 +142,30 @@ def _quantities(found: Inventory) -> Iterator[str]:
 def _resources(sizing: Sizing, regions: int) -> Iterator[str]:
     counts = ((sizing.unknowns, "unknown"), (regions, "region"), (sizing.subdomains, "subdomain"))
     yield f"In all: {', '.join(counted(*count) for count in counts)}, {counted(sizing.inputs, 'input')}"
-    if sizing.processes == 1:
-        yield "Processes to use: 1; give the region `parts` to use more"
-        yield f"Memory, estimated: {_bytes(sizing.memory(1))}"
-        return
-    yield f"Processes to use: up to {sizing.processes}, as in `mpiexec -n {sizing.processes} sepfeti run`"
+    yield _method(sizing.forecast)
+    yield f"Processes to use: {_processes(sizing)}"
+    memory = f"Memory, estimated: {_bytes(sizing.memory(1))}"
     largest = f"{_bytes(sizing.memory(sizing.processes))} for the largest of {sizing.processes}"
-    yield f"Memory, estimated: {_bytes(sizing.memory(1))} in one process; {largest}"
+    yield memory if sizing.processes == 1 else f"{memory} in one process; {largest}"
+
+
+def _method(expected: Forecast) -> str:
+    first = expected.courses[0]
+    way = "separated" if first == "separated" else f"sampled, by {MEANS[first]}"
+    if expected.method is None:
+        return f"Method: a pilot will choose between sampling and {expected.reason}; probably {way}"
+    if expected.method == "sampled" and first == "bases":
+        return f"Method: {way}, unless a pilot finds the mesh alone faster ({expected.reason})"
+    return f"Method: {way} ({expected.reason})"
+
+
+def _processes(sizing: Sizing) -> str:
+    command = f"as in `mpiexec -n {sizing.processes} sepfeti run`"
+    if sizing.forecast.deals_samples and sizing.forecast.method is None:
+        return f"any number if it samples, {command}; the separated method can use {sizing.owning}"
+    if sizing.forecast.deals_samples:
+        return f"any number, since the samples are dealt out, {command}"
+    return "1; give the region `parts` to use more" if sizing.owning == 1 else f"up to {sizing.owning}, {command}"
 
 
 def _span(values: Sequence[float], form: str = ".4g") -> str:

@@ -8,8 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sepfeti.coordinator import tuning
+from sepfeti.coordinator.sampled.ladder import power_of_two
 from sepfeti.interface.team import deal
+from sepfeti.launch.check.forecast import Forecast, forecast
 from sepfeti.launch.check.inventory import Inventory, take_inventory
+from sepfeti.launch.run.methods.by_feti import feti_batch
+from sepfeti.launch.run.methods.in_bases import mesh_batch
 from sepfeti.problem.case.case import Case
 from sepfeti.problem.mesh.piece import Piece
 from sepfeti.subdomain.fem.elements import cell_rule
@@ -18,6 +23,21 @@ from sepfeti.subdomain.solvers.choose import memory_estimate
 
 INTERPRETER = 110e6  # Python, NumPy, SciPy, HDF5 and MPI
 NUMBER = 8  # bytes
+SAMPLING_PROCESSES = 8  # advised at least, where samples are dealt out: any number works, and this is a modest request
+# Arrays that are alive at once, fitted to measured peaks: of a batch in the bases, on the mesh, and of the whole body.
+BASES_ARRAYS, MESH_ARRAYS, DEALT_ARRAYS = 6, 8, 3
+SUBDOMAIN_BYTES = 1e5  # in the small objects of each
+
+
+@dataclass(frozen=True, eq=False)
+class Footprint:
+    """The bytes that one way of solving needs. The arrays are by subdomain."""
+
+    kept: np.ndarray  # throughout
+    passing: np.ndarray  # on top, for a moment
+    coordinator: float = 0.0  # on process 0
+    everywhere: float = 0.0  # on every process
+    copy: float = 0.0  # on every process, if there are more than the subdomains and a coordinator
 
 
 @dataclass(frozen=True)
@@ -27,69 +47,113 @@ class Sizing:
     unknowns: int
     inputs: int
     sizes: tuple[int, ...]  # unknowns of each subdomain
-    kept: tuple[float, ...]  # memory that each subdomain holds throughout
-    passing: tuple[float, ...]  # and what it needs on top, for a moment
     mesh: float  # on process 0, until the pieces are dealt out
-    coordinator: float  # on process 0, afterwards
+    forecast: Forecast
+    footprints: tuple[Footprint, ...]  # of the forecast's courses
 
     @property
     def subdomains(self) -> int:
         return len(self.sizes)
 
     @property
-    def processes(self) -> int:
-        """The most that have work to do: a coordinator, and one for each subdomain."""
+    def owning(self) -> int:
+        """The most processes that share the subdomains' work: a coordinator, and one for each."""
         return self.subdomains + 1 if self.subdomains > 1 else 1
 
+    @property
+    def processes(self) -> int:
+        """The number to advise."""
+        return max(self.owning, SAMPLING_PROCESSES) if self.forecast.deals_samples else self.owning
+
     def memory(self, processes: int) -> int:
-        """The peak of the largest among this many processes."""
-        owners = np.array(deal(self.sizes, processes))
-        peaks = np.zeros(owners.max() + 1)
-        np.maximum.at(peaks, owners, self.passing)
-        peaks += np.bincount(owners, self.kept)
-        peaks[0] = max(peaks[0] + self.coordinator, self.mesh)
-        return int(INTERPRETER + peaks.max())
+        """The peak of the largest among this many processes, whichever course the run takes."""
+        owners, largest = np.array(deal(self.sizes, processes)), self.mesh
+        for own in self.footprints:
+            peaks = np.zeros(owners.max() + 1)
+            np.maximum.at(peaks, owners, own.passing)
+            peaks += np.bincount(owners, own.kept)
+            peaks[0] += own.coordinator
+            largest = max(largest, peaks.max() + own.everywhere + own.copy * (processes > self.subdomains + 1))
+        return int(INTERPRETER + largest)
 
 
 def estimate(case: Case) -> Sizing:
-    """The sizes of a case. Reads its mesh or its matrices, but factorises nothing."""
+    """The sizes of a case. Reads its mesh or its matrices and assembles them, but factorises nothing."""
     return size_up(take_inventory(case))
 
 
 def size_up(found: Inventory) -> Sizing:
-    solver = found.case.solver
-    inputs = sum(map(_expanded_inputs, found.models))
-    digits = max(1.5, -np.log10(solver.tolerance))
-    rank = solver.rank or min(solver.max_rank, 10 + 0.75 * inputs * (digits - 1) ** 2)
-
-    kept, passing, seen = [], [], set()
-    for index, piece in enumerate(found.pieces):
-        model, size = found.models[piece.region], piece.fixed.size
-        terms, own = len(model.stiffness_terms) + 1, _expanded_inputs(model)
-        basis = digits * (4 + own + min(inputs, 30) / 3)
-        if found.mesh is None:
-            operator = assembly = 12.0 * terms * found.given[index].stiffness.mean.nnz
-        else:
-            operator, assembly = _discretisation(piece, model)
-        dim = 3 if piece.points.shape[1] == 3 else 2
-        factor = memory_estimate(size, int(piece.shared.sum()) * piece.components, dim, piece.components)
-        # A region's first subdomain also holds its r by r expectations, one for each term.
-        small = terms * (basis**2 + rank**2 * (piece.region not in seen)) + 4 * rank**2
-        seen.add(piece.region)
-        kept.append(operator + factor + NUMBER * (size * (basis + len(model.load_terms)) + small))
-        passing.append(max(assembly - factor, NUMBER * (size * (basis + 64) + 4 * terms * rank**2)))
-
+    expected, shares = forecast(found.prospects), _Shares(found)
+    ways = {"separated": shares.separated, "bases": shares.bases, "undivided": shares.undivided, "feti": shares.feti}
     connectivity = sum(cells.size for piece in found.pieces for cells in piece.cells.values())
-    interface = sum(int(piece.shared.sum()) * piece.components for piece in found.pieces)
     return Sizing(
         unknowns=found.unknowns,
-        inputs=sum(len(model.families) for model in found.models),
+        inputs=found.prospects.inputs,
         sizes=tuple(piece.fixed.size for piece in found.pieces),
-        kept=tuple(kept),
-        passing=tuple(passing),
         mesh=NUMBER * (12 * connectivity + 10 * found.unknowns),
-        coordinator=NUMBER * (400 * interface + 6 * len(found.models) * rank**2),
+        forecast=expected,
+        footprints=tuple(ways[course]() for course in expected.courses),
     )
+
+
+class _Shares:
+    """What each subdomain adds to each way of solving."""
+
+    def __init__(self, found: Inventory) -> None:
+        self._found, solver = found, found.case.solver
+        inputs = sum(map(_expanded_inputs, found.models))
+        digits = max(1.5, -np.log10(solver.tolerance))
+        self._rank = solver.rank or min(solver.max_rank, found.prospects.rank)
+        rows = []
+        for index, piece in enumerate(found.pieces):
+            model, size = found.models[piece.region], piece.fixed.size
+            terms, shared = len(model.stiffness_terms) + 1, int(piece.shared.sum()) * piece.components
+            basis = digits * (4 + _expanded_inputs(model) + min(inputs, 30) / 3)
+            if found.mesh is None:
+                operator = assembly = 12.0 * terms * found.given[index].stiffness.mean.nnz
+            else:
+                operator, assembly = _discretisation(piece, model)
+            factor = memory_estimate(size, shared, 3 if piece.points.shape[1] == 3 else 2, piece.components)
+            problem = operator + NUMBER * size * len(model.load_terms) + SUBDOMAIN_BYTES
+            rows.append((size, shared, terms, basis, problem, assembly, factor))
+        self._sizes, self._shared, self._terms, self._basis, self._problem, self._assembly, self._factor = np.array(
+            rows, dtype=float
+        ).T
+        self._blocks = NUMBER * self._terms * self._basis**2
+        self._with_bases = self._problem + self._factor + NUMBER * self._sizes * self._basis + self._blocks
+        self._growing = np.maximum(self._assembly - self._factor, NUMBER * self._sizes * (self._basis + 64))
+        self._interface = NUMBER * 400 * self._shared.sum()
+
+    def separated(self) -> Footprint:
+        square, region_of = NUMBER * self._rank**2, self._found.prospects.region_of
+        # A region's first subdomain also holds its r by r expectations, one for each term.
+        first = np.isin(np.arange(len(region_of)), np.unique(region_of, return_index=True)[1])
+        return Footprint(
+            self._with_bases + square * (self._terms * first + 4),
+            self._growing + 4 * square * self._terms,
+            self._interface + 6 * square * len(self._found.models),
+        )
+
+    def bases(self) -> Footprint:
+        """A batch is either in the bases or on the mesh."""
+        batch = power_of_two(tuning.REDUCED_NUMBERS / self._basis.sum(), 2, tuning.REDUCED_BATCH)
+        in_bases = NUMBER * BASES_ARRAYS * batch * self._basis
+        on_mesh = NUMBER * MESH_ARRAYS * mesh_batch(self._found.unknowns) * self._sizes
+        kept, copy = self._with_bases + np.maximum(in_bases, on_mesh), self._blocks.sum() + in_bases.sum()
+        return Footprint(kept, self._growing, self._interface, copy=copy)
+
+    def undivided(self) -> Footprint:
+        """Every process has all the subdomains' problems, and the body that is joined from them."""
+        prospects = self._found.prospects
+        slopes = min(prospects.unknowns * prospects.inputs, tuning.MOST_SLOPES)
+        batch = NUMBER * max(DEALT_ARRAYS * tuning.DEALT_NUMBERS, slopes)
+        whole = self._problem.sum() + prospects.price.bytes + batch
+        return Footprint(np.zeros(len(self._sizes)), np.maximum(self._assembly - prospects.price.bytes, 0), 0, whole)
+
+    def feti(self) -> Footprint:
+        """Each draw of a batch may have its own factors."""
+        batch = feti_batch(int(self._sizes.max()), len(self._sizes))
+        return Footprint(self._problem + (1 + batch) * self._factor, self._assembly, self._interface)
 
 
 def _expanded_inputs(model: RegionModel) -> int:

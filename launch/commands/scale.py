@@ -113,6 +113,8 @@ def _collect(study: "Study", folder: Path) -> int:
         title = f"{study.kind.capitalize()} scaling of {Path(study.case).name}"
         plots.figure(title, runs, processes).savefig(folder / "scaling.png", dpi=110)
         print(*tables.table(runs), f"Wrote runs.csv, processes.csv and scaling.png to {folder}", sep="\n")
+        if warning := tables.mixture(runs):
+            print(f"warning: {warning}")
     if missing:
         sys.stdout.flush()
         print(f"sepfeti: missing {len(missing)} of {len(study.trials)} runs:", *missing, sep="\n  ", file=sys.stderr)

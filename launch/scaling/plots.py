@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from sepfeti.launch.scaling.tables import PHASE, Row
+from sepfeti.launch.scaling.tables import PHASE, Row, mixture, way
 
 TIMES = {
     "wall_seconds": "wall clock",
@@ -15,12 +15,20 @@ TIMES = {
     "coordinator_cpu_seconds": "coordinator CPU",
     "busiest_subdomain_cpu_seconds": "busiest subdomain CPU",
 }
+COUNTS = {
+    "rank": "rank",
+    "samples": "samples",
+    "mesh_samples": "of those, on the mesh",
+    "pcpg_iterations": "PCPG iterations, mean problem",
+}
 
 
 def figure(title: str, runs: Sequence[Row], processes: Sequence[Row]) -> Figure:
     """Six panels with the runs side by side."""
     page = Figure(figsize=(max(13.0, 1.5 * len(runs)), 7.5), layout="constrained")
-    page.suptitle(title, parse_math=False)
+    mixed = bool(mixture(runs))
+    method = "THE METHODS DIFFER, and lines join only runs of the same one" if mixed else way(runs[0])
+    page.suptitle(f"{title}: {method}", parse_math=False)
     phases, times, counts, cpu, memory, sent = page.subplots(2, 3, sharex=True).flat
 
     bottom = np.zeros(len(runs))
@@ -31,9 +39,12 @@ def figure(title: str, runs: Sequence[Row], processes: Sequence[Row]) -> Figure:
     phases.set(title="Wall time by phase", ylabel="seconds")
     _lines(times, runs, TIMES)
     times.set(title="Time", ylabel="seconds")
-    _lines(counts, runs, {"rank": "rank", "pcpg_iterations": "PCPG iterations, mean problem"})
-    counts.set(title="Rank and iterations")
-    counts.yaxis.set_major_locator(MaxNLocator(integer=True))
+    _lines(counts, runs, COUNTS)
+    if any(run["samples"] for run in runs):
+        counts.set(title="Samples and other counts", yscale="log")
+    else:
+        counts.set(title="Rank and iterations")
+        counts.yaxis.set_major_locator(MaxNLocator(integer=True))
 
     for axes, key, scale, heading, unit in (
         (cpu, "cpu_seconds", 1, "CPU time of each process", "seconds"),
@@ -42,17 +53,26 @@ def figure(title: str, runs: Sequence[Row], processes: Sequence[Row]) -> Figure:
     ):
         _each_process(axes, runs, processes, key, scale)
         axes.set(title=heading, ylabel=unit, xlabel="subdomains / processes")
-        marks = ["\nnot converged" * (run["status"] == "not converged") for run in runs]
+        marks = [
+            f"\n{run['ladder'] or run['method']}" * mixed + "\nnot converged" * (run["status"] == "not converged")
+            for run in runs
+        ]
         axes.set_xticks(range(len(runs)), [f"{r['subdomains']} / {r['processes']}{m}" for r, m in zip(runs, marks)])
     for axes in page.axes:
-        axes.set_ylim(0, 1.3 * axes.get_ylim()[1])  # room for the legend
+        top = axes.get_ylim()[1]  # raised, for the legend
+        axes.set_ylim((1, top**1.3) if axes.get_yscale() == "log" else (0, 1.3 * top))
         axes.legend(fontsize="small", ncols=2, loc="upper left", frameon=False)
     return page
 
 
 def _lines(axes: Axes, runs: Sequence[Row], labels: dict[str, str]) -> None:
+    """A line breaks where the method changes."""
+    breaks = [number for number in range(1, len(runs)) if way(runs[number]) != way(runs[number - 1])]
+    places = np.insert(np.arange(len(runs), dtype=float), breaks, np.nan)
     for key, label in labels.items():
-        axes.plot([run[key] for run in runs], "o-", label=label)
+        values = np.array([run[key] for run in runs], dtype=float)
+        if not np.isnan(values).all():
+            axes.plot(places, np.insert(values, breaks, np.nan), "o-", label=label)
 
 
 def _each_process(axes: Axes, runs: Sequence[Row], processes: Sequence[Row], key: str, scale: float) -> None:

@@ -6,6 +6,9 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
+from sepfeti.launch.check.forecast import forecast
+from sepfeti.launch.check.inventory import take_inventory
+from sepfeti.launch.check.sizing import SAMPLING_PROCESSES
 from sepfeti.launch.run.fingerprint import fingerprint
 from sepfeti.problem.case import limits
 from sepfeti.problem.case.case import Case
@@ -43,7 +46,7 @@ class Study:
 
 
 def plan(kind: str, path: Path, overrides: Sequence[str], subdomains: Sequence[int], processes: Sequence[int]) -> Study:
-    """Every pair of a subdomain count and a process count that leaves no process idle."""
+    """Every pair of a subdomain count and a process count that should leave no process idle."""
     case = read_case(path, overrides)
     own = sum(region.parts for region in case.regions)
     trials = []
@@ -51,13 +54,18 @@ def plan(kind: str, path: Path, overrides: Sequence[str], subdomains: Sequence[i
         if count > limits.SUBDOMAINS:
             raise InputError(f"a case may have at most {limits.SUBDOMAINS:,} subdomains, not {count:,}")
         changes = [*overrides, *([] if count == own else (_grow if kind == "weak" else _split)(case, count))]
-        read_case(path, changes)
-        usual = [count + 1]
+        changed, usual = read_case(path, changes), [count + 1]
         if kind == "strong" and len(subdomains) < 2:
-            usual += [2**power for power in range(count.bit_length())]
-        trials += [Trial(count, p, tuple(changes)) for p in sorted(set(processes or usual)) if p <= count + 1]
+            usual += [2**power for power in range(max(count, SAMPLING_PROCESSES).bit_length())]
+        counts = sorted(set(processes or usual))
+        if counts[-1] > count + 1 and not forecast(take_inventory(changed).prospects).deals_samples:
+            counts = [p for p in counts if p <= count + 1]
+        trials += [Trial(count, p, tuple(changes)) for p in counts]
     if not trials:
-        raise InputError("no run is left: N subdomains can use N + 1 processes at most; give --subdomains too")
+        raise InputError(
+            "no run is left: by the method expected here, N subdomains can use N + 1 processes at most; give "
+            "--subdomains too"
+        )
     problem = fingerprint(case, None) | {"solver": repr(case.solver), "mesh.file": str(case.mesh and case.mesh.file)}
     return Study(kind, str(path.resolve()), problem, tuple(trials))
 

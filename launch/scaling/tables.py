@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from sepfeti.launch.check.forecast import MEANS
 from sepfeti.launch.scaling.study import Study, Trial
 from sepfeti.problem.errors import InputError
 from sepfeti.solution.data.records import RunRecord
@@ -16,7 +17,10 @@ SHOWN = {
     "subdomains": ("subdomains", "d"),
     "processes": ("processes", "d"),
     "unknowns": ("unknowns", ",d"),
+    "method": ("method", "s"),
+    "ladder": ("ladder", "s"),
     "rank": ("rank", "d"),
+    "samples": ("samples", ",d"),
     "pcpg_iterations": ("PCPG", "d"),
     "wall_seconds": ("wall s", ".2f"),
     "critical_path_seconds": ("critical path s", ".2f"),
@@ -44,7 +48,8 @@ def gather(study: Study, folder: Path) -> tuple[list[Row], list[Row], list[str]]
 
 
 def _row(trial: Trial, run: RunRecord) -> Row:
-    profile = run.profile
+    """None stands for what the run's method does not have."""
+    profile, sampled = run.profile, run.method == "sampled"
     used, iterations = profile["processes"], profile["pcpg_iterations"]
     return {
         "run": trial.name,
@@ -54,8 +59,12 @@ def _row(trial: Trial, run: RunRecord) -> Row:
         "interface_unknowns": profile["interface_unknowns"],
         "status": run.status,
         "error_estimate": run.error_estimate,
-        "rank": int(run.history[-1]["rank"]),
-        "pcpg_iterations": iterations[0] if iterations else 0,
+        "method": run.method,
+        "ladder": next((name for name, means in MEANS.items() if means == profile.get("means")), None),
+        "rank": None if sampled else int(run.history[-1]["rank"]),
+        "samples": sum(rung["samples"] for rung in run.rungs) if sampled else None,
+        "mesh_samples": run.rungs[-1]["samples"] if sampled else None,
+        "pcpg_iterations": iterations[0] if iterations else None,
         "pcpg_iterations_total": sum(iterations),
         "wall_seconds": sum(profile["phases"].values()),
         "critical_path_seconds": profile["critical_path"],
@@ -76,7 +85,28 @@ def write_csv(path: Path, rows: Sequence[Row]) -> None:
 
 
 def table(runs: Sequence[Row]) -> Iterator[str]:
-    """The main columns, aligned for a terminal."""
-    columns = [[title, *(format(run[key], form) for run in runs)] for key, (title, form) in SHOWN.items()]
+    """The main columns that any run has, aligned for a terminal."""
+    columns = [
+        [title, *("-" if run[key] is None else format(run[key], form) for run in runs)]
+        for key, (title, form) in SHOWN.items()
+        if any(run[key] is not None for run in runs)
+    ]
     for line in zip(*columns):
         yield "  ".join(cell.rjust(max(map(len, column))) for cell, column in zip(line, columns))
+
+
+def way(run: Row) -> str:
+    """The run's method and ladder. Only runs that share them show scaling."""
+    return ", ".join(filter(None, (run["method"], run["ladder"])))
+
+
+def mixture(runs: Sequence[Row]) -> str:
+    """A warning if the runs went different ways, or else nothing."""
+    ways = dict.fromkeys(map(way, runs))
+    if len(ways) < 2:
+        return ""
+    listed = "; ".join(f"{own}: {' '.join(run['run'] for run in runs if way(run) == own)}" for own in ways)
+    return (
+        f"these runs did not all take the same method ({listed}), so their times do not show scaling; fix it with "
+        "--set solver.method=..., and for the ladder --set solver.undivided=..."
+    )

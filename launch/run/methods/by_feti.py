@@ -73,7 +73,10 @@ def _model(partitioned: Partitioned, spread: Spread) -> MeshModel:
     return MeshModel(partitioned.workers, partitioned.bases.feti, spread.columns, spread.design.led, False)
 
 
+def feti_batch(size: int, owned: int) -> int:
+    """The draws at once, each with its own factors, where a process owns so many subdomains of this `size`."""
+    return power_of_two(tuning.FACTOR_NUMBERS / (size * owned), 2, 2 * REPLICATES)
+
+
 def _batch(layout: Layout) -> int:
-    """Each draw may need its own factors."""
-    largest = max(outline.size for outline in layout.outlines) * -(-len(layout.subdomains) // len(layout.posts))
-    return power_of_two(tuning.FACTOR_NUMBERS / largest, 2, 2 * REPLICATES)
+    return feti_batch(max(outline.size for outline in layout.outlines), -(-len(layout.subdomains) // len(layout.posts)))

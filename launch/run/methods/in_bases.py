@@ -37,6 +37,11 @@ def start_proving(partitioned: Partitioned, spread: Spread) -> Proving:
     )
 
 
+def mesh_batch(unknowns: int) -> int:
+    """The draws that are corrected on the mesh at once."""
+    return power_of_two(tuning.MESH_NUMBERS / unknowns, 8, 2 * REPLICATES)
+
+
 class BasesRun(SampledRun):
     """Samples in the bases that `proving` has left. With more processes than subdomains, each takes a copy of them."""
 
@@ -65,7 +70,7 @@ class BasesRun(SampledRun):
         on_mesh = tuning.MESH_SECONDS * layout.unknowns + pool * model.cost + tuning.MESH_CALL * len(team)
         rungs = [
             Rung("local bases", self._first, solves * model.cost, model.batch // solves, solves),
-            Rung("mesh", self._top, on_mesh, power_of_two(tuning.MESH_NUMBERS / layout.unknowns, 8, 2 * REPLICATES)),
+            Rung("mesh", self._top, on_mesh, mesh_batch(layout.unknowns)),
         ]
         centre = self._top.centre_at_nodes()
         frame = Frame(centre, self._first.known_at_nodes() if controlled else np.zeros(len(centre)))
