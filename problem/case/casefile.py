@@ -276,6 +276,8 @@ def _plain(value: Any) -> Any:
         return {key: item if key == "matrices" else _plain(item) for key, item in value.items() if item is not None}
     if is_list(value):
         return [_plain(item) for item in value]
+    if isinstance(value, bool):
+        return value
     if isinstance(value, Real):
         return int(value) if isinstance(value, Integral) else float(value)
     return str(value)

@@ -254,3 +254,9 @@ def test_damaged_text_is_read_or_refused(tmp_path_factory, start, length, junk, 
         assert str(error).startswith(str(path))
     else:
         assert case.regions
+
+
+@pytest.mark.parametrize("undivided", [True, False])
+def test_a_flag_survives_the_table_that_a_result_stores(undivided):
+    case = make_case(tomllib.loads(example_text("flow")) | {"solver": {"undivided": undivided}})
+    assert make_case(json.loads(json.dumps(case.table))).solver.undivided is undivided
