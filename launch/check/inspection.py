@@ -162,7 +162,7 @@ def _method(expected: Forecast) -> str:
 def _processes(sizing: Sizing) -> str:
     command = f"as in `mpiexec -n {sizing.processes} sepfeti run`"
     if sizing.forecast.deals_samples and sizing.forecast.method is None:
-        return f"any number if it samples, {command}; the separated method can use {sizing.owning}"
+        return f"any number if it samples, and up to {sizing.owning} if not, {command}"
     if sizing.forecast.deals_samples:
         return f"any number, since the samples are dealt out, {command}"
     return "1; give the region `parts` to use more" if sizing.owning == 1 else f"up to {sizing.owning}, {command}"

@@ -123,6 +123,22 @@ def test_regions_given_as_matrices():
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "overrides"),
+    [
+        ("flow", ["mesh.cells_per_unit=32", "solver.tolerance=3e-2"]),
+        ("tiles", ["region.1.tiles=[8, 8]", "region.1.box=[[0, 0], [8, 8]]", "solver.tolerance=5e-3"]),
+    ],
+)
+def test_the_memory_estimate_covers_a_sampled_run(tmp_path, name, overrides):
+    path = write_example(tmp_path, name)
+    commands.sepfeti("run", path, *(f"--set={override}" for override in overrides), cwd=tmp_path, timeout=300)
+    solution, sizing = sepfeti.load(tmp_path / f"{name}.h5"), estimate(sepfeti.read_case(path, overrides))
+    peak = solution.profile["processes"][0]["peak_memory"]
+    assert solution.method == "sampled" and 0.85 * peak < sizing.memory(1) < 2.5 * peak
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "density"), [("lshape", 200), ("beam", 80), ("bracket", 12)])
 def test_the_memory_estimate_covers_a_run_without_doubling_it(tmp_path, name, density):
     path, override = write_example(tmp_path, name), f"mesh.cells_per_unit={density}"

@@ -42,6 +42,26 @@ def test_a_strong_study_keeps_the_mesh_and_leaves_no_process_idle(plate):
     assert not any("mesh" in change or "box" in change for trial in study.trials for change in trial.overrides)
 
 
+def test_a_sampled_study_goes_beyond_the_subdomains_unless_feti_solves_each_draw(plate):
+    main("example", "flow")
+    assert [trial.processes for trial in plan("strong", Path("flow.toml"), [], [], []).trials] == [1, 2, 4, 8]
+    by_feti = plan("strong", Path("flow.toml"), ["solver.undivided=false"], [2], [1, 3, 4])
+    assert [trial.name for trial in by_feti.trials] == ["s2-p1", "s2-p3"]
+
+
+def test_runs_by_different_methods_are_not_compared_in_silence(plate, capsys):
+    main("scale", "strong", plate, "--processes", 1, 2, "--slurm", "--mpi", "pmi2", "-o", "study")
+    main("run", plate, "-o", "study/s4-p1.h5")
+    main("scale", "collect", "study")
+    assert "warning" not in capsys.readouterr().out
+    main("run", plate, "-o", "study/s4-p2.h5", "--set", "solver.method=sampled", "--set", "solver.undivided=true")
+    assert main("scale", "collect", "study") == 0
+    assert "same method (separated: s4-p1; sampled, undivided: s4-p2)" in capsys.readouterr().out
+    separated, sampled = rows("study/runs.csv")
+    assert int(separated["rank"]) > 1 and separated["samples"] == sampled["rank"] == ""
+    assert int(sampled["samples"]) == sepfeti.load("study/s4-p2.h5").history[-1]["samples"]
+
+
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
@@ -81,3 +101,13 @@ def test_a_study_here_gives_tables_and_a_picture(plate):
     assert float(one["critical_path_seconds"]) < float(one["busiest_process_cpu_seconds"])
     assert [row["process"] for row in rows("study/processes.csv")] == ["0", "0", "1", "2"]
     assert Path("study/scaling.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.mpi
+@pytest.mark.slow
+def test_a_sampled_study_gives_work_to_processes_without_a_subdomain(plate):
+    main("example", "flow")
+    commands.sepfeti("scale", "strong", "flow.toml", "--processes", 1, 3, "--set", "solver.tolerance=5e-3", "-o", "to")
+    one, three = rows("to/runs.csv")
+    assert one["ladder"] == three["ladder"] == "undivided" and one["samples"] == three["samples"]
+    assert all(int(row["bytes_sent"]) > 1e4 for row in rows("to/processes.csv")[1:])

@@ -60,6 +60,13 @@ def test_the_script_carries_the_site_s_options_and_the_case_s_size(plate, script
     assert int(large["mem-per-cpu"][:-1]) > int(small["mem-per-cpu"][:-1])
 
 
+def test_a_sampled_case_gets_tasks_beyond_its_subdomains_and_the_whole_body_on_each(plate):
+    sampled = ("--set", "mesh.cells_per_unit=40", "--set", "solver.method=sampled")
+    whole = directives(script(plate, *sampled, "--set", "solver.undivided=true"))
+    divided = directives(script(plate, *sampled, "--set", "solver.undivided=false"))
+    assert int(whole["ntasks"]) > 5 and int(whole["mem-per-cpu"][:-1]) > int(divided["mem-per-cpu"][:-1])
+
+
 @pytest.mark.parametrize(
     "options", [["--account", "a\nrm x"], ["--time", "10s"], ["--tasks", 0], ["-o", "no/x.h5"], ["--set", "mesh.x=1"]]
 )
