@@ -30,6 +30,7 @@ KEEP_ENERGY = 1 / 12  # or when its relative energy exceeds this fraction of tha
 ROUND_REACH = 30  # a round cuts the error this much at best, so fainter directions wait until they show more clearly
 SLOW_ROUND, STALLED_ROUND = 0.5, 0.8  # error over the last round's: keep twice as faint; count towards giving up
 BASIS_PATIENCE = 5  # stalled rounds in a row
+DRAWN_CONTRAST = 7.0  # standard deviations by which rare draws part the logarithms of two subdomains
 MAX_BASIS = 600  # vectors in one subdomain; the blocks grow with the square
 # Where the stiffness spreads widely, rare soft draws carry much of the error and a few draws miss them. With v the
 # variance of its logarithm, errors are multiplied by the safety factor 1 + SAFETY_SLOPE v^2, up to MAX_SAFETY.

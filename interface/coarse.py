@@ -7,6 +7,7 @@ from scipy import linalg, sparse
 
 from sepfeti.interface.gluing import Gluing
 from sepfeti.interface.messages import Border
+from sepfeti.interface.rigid import SHIFT
 
 DENSE_LIMIT = 2000  # up to here a dense inverse is the faster way to serve hundreds of right-hand sides
 
@@ -15,11 +16,24 @@ Inverter = Callable[[sparse.sparray], Callable[[np.ndarray], np.ndarray]]
 
 
 def inverse(matrix: sparse.sparray, large: Inverter | None = None) -> Callable[[np.ndarray], np.ndarray]:
-    """A solver for a sparse, positive definite coarse matrix and many right-hand sides. `large` serves large ones."""
+    """A solver for a sparse, positive definite coarse matrix and many right-hand sides. `large` serves large ones.
+
+    Where contrast has left the matrix singular within rounding, the solver is that of a slightly stiffer one.
+    """
     if not matrix.shape[0]:
         return np.copy
+    try:
+        return _inverse(matrix, large)
+    except np.linalg.LinAlgError:
+        return _inverse(matrix + SHIFT * sparse.diags_array(matrix.diagonal()), large)
+
+
+def _inverse(matrix: sparse.sparray, large: Inverter | None) -> Callable[[np.ndarray], np.ndarray]:
     if matrix.shape[0] <= DENSE_LIMIT:
-        lower, _ = linalg.lapack.dpotri(linalg.cholesky(matrix.toarray(), lower=True), lower=True)
+        root = linalg.cholesky(matrix.toarray(), lower=True)
+        if np.any(root.diagonal() ** 2 < SHIFT / 2 * matrix.diagonal()):
+            raise np.linalg.LinAlgError("Matrix is not positive definite")
+        lower, _ = linalg.lapack.dpotri(root, lower=True)
         return (lower + np.tril(lower, -1).T).__matmul__
     if large is not None:
         return large(matrix)

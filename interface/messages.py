@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sepfeti.interface.rigid import Rigid
+
 
 @dataclass(frozen=True)
 class Border:
@@ -60,6 +62,7 @@ class ModeShare(NamedTuple):
 
     stiffness: np.ndarray  # (k, k, n)
     forces: np.ndarray  # (k, n)
+    rigid: np.ndarray | None = None  # (k, r) orthonormal motions that the stiffness must not resist, if that matters
 
 
 @dataclass(frozen=True)
@@ -114,6 +117,7 @@ class Blocks:
 
     stiffness: np.ndarray  # U' K_j U, (1 + J, m, m)
     load: np.ndarray  # U' f_k, (1 + L, m)
+    rigid: Rigid | None = None  # in the coordinates of U, where the contrast calls for them
 
     def __add__(self, other: "Blocks") -> "Blocks":
         return Blocks(self.stiffness + other.stiffness, self.load + other.load)

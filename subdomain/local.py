@@ -1,11 +1,15 @@
 """One subdomain's linear system, whether it came from a mesh or from the user's own matrices."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 from scipy import sparse
+
+from sepfeti.interface.rigid import Rigid, elastic_forces
+
+RIGID_MISFIT = 1e-13  # relative: rounding error, in prescribed values that are a rigid motion and in its forces
 
 
 class Stiffness(Protocol):
@@ -49,7 +53,27 @@ class LocalProblem:
     load: np.ndarray  # (n,) mean
     load_modes: np.ndarray  # (n, load terms)
     load_deviations: Callable[[np.ndarray], np.ndarray]  # (k, d) -> (n, k) the exact load less its mean
+    rigid: Rigid | None = None  # where the contrast calls for them
 
     def loads(self, xi: np.ndarray) -> np.ndarray:
         """The exact load (n, k) at the region's inputs (k, d)."""
         return self.load[:, None] + self.load_deviations(xi)
+
+    def forces(self, xi: np.ndarray, fields: np.ndarray) -> np.ndarray:
+        """The exact K(xi[i]) fields[:, i], (n, k)."""
+        return elastic_forces(self.rigid, lambda own: self.stiffness.apply(xi, own), fields)
+
+    def with_rigid(self) -> "LocalProblem":
+        """The same problem, with its rigid motions treated exactly."""
+        values = np.where(self.fixed, self.values, 0)
+        imposed = gauge = np.zeros(len(values))
+        if values.any() and self.near_kernel is not None:
+            motion = (
+                self.near_kernel @ np.linalg.lstsq(self.near_kernel[self.fixed], values[self.fixed], rcond=1e-10)[0]
+            )
+            mean, slack = self.stiffness.mean, RIGID_MISFIT * np.abs(motion).max()
+            if np.abs(motion - values)[self.fixed].max() <= slack and np.all(
+                abs(mean @ motion) <= slack * mean.diagonal()
+            ):
+                imposed, gauge = np.where(self.fixed, values, motion), values / (values @ values)
+        return replace(self, rigid=Rigid(self.kernel, imposed, gauge)) if self.kernel.size or gauge.any() else self

@@ -7,6 +7,7 @@ import numpy as np
 from sepfeti.coordinator import tuning
 from sepfeti.coordinator.feti import Feti
 from sepfeti.coordinator.reduced.sampling import BASIS, Guess, Sampler, Scales
+from sepfeti.interface.gluing import Gluing
 from sepfeti.interface.messages import BasisState, Border, ErrorSums
 from sepfeti.interface.modes import InterfaceModes
 from sepfeti.interface.remote import Remote, each
@@ -45,15 +46,20 @@ class Bases:
     def worst_error(self) -> float:
         return max(self.error, self.tail_error)
 
-    def start(self, borders: Sequence[Border], pcpg_tolerance: float) -> None:
+    def start(self, borders: Sequence[Border], pcpg_tolerance: float, exact_rigid: bool = False) -> None:
         """Span the solution of the mean problem, and the rigid motions of every patch of a floating subdomain."""
         problem, gluing = self.workers.keep(WorkerRole.mean_problem), self.feti.gluing
         trace = self.feti.solve(self._substructures, problem.ask(MeanProblemRole.condensed), pcpg_tolerance)
+        trace = trace / (np.abs(trace).max(initial=0) or 1)
+        if exact_rigid:
+            # First and alone, so that no trace of strain is mixed into them, and those of every neighbour.
+            self._enrich(problem, _rigid_motions(gluing, borders), 0, 0)
+            return self._enrich(problem, trace, 0, 0)
         rigid = np.zeros((gluing.size, max(border.kernel.shape[1] for border in borders)))
         for s in np.argsort([border.kernel.shape[1] for border in borders], kind="stable"):
             kernel = borders[s].kernel
             rigid[gluing.position[gluing.offsets[s] : gluing.offsets[s + 1]], : kernel.shape[1]] = kernel
-        self._enrich(problem, np.hstack([trace / (np.abs(trace).max(initial=0) or 1), rigid]), 0, 0)
+        self._enrich(problem, np.hstack([trace, rigid]), 0, 0)
 
     def refine(self, aim: float, guess: Guess | None = None) -> Iterator[dict[str, float]]:
         """Enrich until fresh samples show the bases to be good for a tolerance `aim`. Yields a row for every round."""
@@ -109,3 +115,13 @@ class Bases:
     def _enrich(self, candidates: Remote[CandidatesRole], traces: np.ndarray, size: float, energy: float) -> None:
         modes = self.modes.add(self.modes.directions(traces, size))
         self.update(candidates.ask(CandidatesRole.enrich, each(modes), size, energy))
+
+
+def _rigid_motions(gluing: Gluing, borders: Sequence[Border]) -> np.ndarray:
+    """Assembled traces in which each patch has the rigid motions of all the subdomains that meet there."""
+    width, copies = max(border.kernel.shape[1] for border in borders), np.bincount(gluing.position)
+    motions, filled = np.zeros((gluing.size, copies.max(initial=0), width)), np.zeros(gluing.size, int)
+    for border, rows in zip(borders, gluing.split(gluing.position)):
+        motions[rows, filled[rows], : border.kernel.shape[1]] = border.kernel
+        filled[rows] += 1
+    return motions.reshape(gluing.size, motions.shape[1] * width)

@@ -73,8 +73,9 @@ class Subdomain:
         problem = replace(self.problem, dofs=dofs, shared=np.repeat(piece.shared, components))
         return replace(self, piece=piece, problem=problem)
 
-    def factorise(self, sampled_nodes: int, stored: SpatialFactors | None) -> Worker:
-        return Worker(self.problem, self.model, self.piece.region, self.case.solver.backend, sampled_nodes, stored)
+    def factorise(self, sampled_nodes: int, stored: SpatialFactors | None, exact_rigid: bool) -> Worker:
+        problem = self.problem.with_rigid() if exact_rigid else self.problem
+        return Worker(problem, self.model, self.piece.region, self.case.solver.backend, sampled_nodes, stored)
 
 
 @dataclass(frozen=True, eq=False)

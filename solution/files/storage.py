@@ -14,6 +14,7 @@ import h5py
 import numpy as np
 
 from sepfeti.interface.messages import Blocks
+from sepfeti.interface.rigid import Rigid
 from sepfeti.problem.case.case import Case
 from sepfeti.problem.case.casefile import make_case
 from sepfeti.problem.case.matrices import storable
@@ -177,13 +178,16 @@ def _sampled_tree(record: SampledRecord) -> Tree:
     tree: Tree = {"mean": record.mean, "variance": record.variance}
     if record.blocks is not None:
         tree |= {"stiffness": record.blocks.stiffness, "load": record.blocks.load, "modes": record.modes}
+        if record.blocks.rigid is not None:
+            tree["rigid"] = vars(record.blocks.rigid)
     if record.rows is not None:
-        tree["rows"] = vars(record.rows)
+        tree["rows"] = {"stiffness": record.rows.stiffness, "load": record.rows.load}
     return tree
 
 
 def _read_sampled(tree: Tree) -> SampledRecord:
-    blocks = Blocks(tree["stiffness"], tree["load"]) if "stiffness" in tree else None
+    rigid = Rigid(**tree["rigid"]) if "rigid" in tree else None
+    blocks = Blocks(tree["stiffness"], tree["load"], rigid) if "stiffness" in tree else None
     rows = Blocks(**tree["rows"]) if "rows" in tree else None
     return SampledRecord(tree["mean"], tree["variance"], blocks, tree.get("modes"), rows)
 

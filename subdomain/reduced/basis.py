@@ -5,17 +5,20 @@ from typing import Protocol
 import numpy as np
 
 from sepfeti.interface.messages import BasisState, Blocks
+from sepfeti.interface.rigid import Rigid, strained
 from sepfeti.subdomain.local import LocalProblem
 from sepfeti.subdomain.reduced.node_sample import NodeSample
 from sepfeti.subdomain.substructure import Substructure
 
 ROUNDING = 1e-14  # relative, in energy
+SPANNED = 1e-10  # the relative distance from the interface modes within which a rigid motion counts as theirs
 
 
 def project(problem: LocalProblem, vectors: np.ndarray, new: np.ndarray) -> Blocks:
     """The blocks between `vectors` and `new`, and the loads on `new`."""
-    mean = vectors.T @ (problem.stiffness.mean @ new)
-    stiffness = np.concatenate([mean[None], problem.stiffness.project(vectors, new)])
+    left, right = strained(problem.rigid, vectors), strained(problem.rigid, new)
+    mean = left.T @ (problem.stiffness.mean @ right)
+    stiffness = np.concatenate([mean[None], problem.stiffness.project(left, right)])
     return Blocks(stiffness, np.vstack([problem.load @ new, problem.load_modes.T @ new]))
 
 
@@ -51,7 +54,7 @@ class LocalBasis:
         self.vectors = vectors
         self.modes, self.bubbles = slice(1, 1 + modes), slice(1 + modes, None)
         blocks = project(problem, vectors, vectors)
-        self.blocks = Blocks((blocks.stiffness + blocks.stiffness.transpose(0, 2, 1)) / 2, blocks.load)
+        self.blocks = self._finished(blocks.stiffness, blocks.load)
 
     def __len__(self) -> int:
         return self.vectors.shape[1]
@@ -100,7 +103,7 @@ class LocalBasis:
         stiffness[:, :, added] = border.stiffness
         stiffness[:, added, :] = border.stiffness.transpose(0, 2, 1)
         load[:, moved], load[:, added] = self.blocks.load, border.load
-        self.blocks = Blocks((stiffness + stiffness.transpose(0, 2, 1)) / 2, load)
+        self.blocks = self._finished(stiffness, load)
 
     def coordinates(self, fields: np.ndarray) -> np.ndarray:
         """The coordinates of `fields` that the basis spans; the first field alone carries the prescribed values."""
@@ -112,3 +115,26 @@ class LocalBasis:
         overlap = self.vectors[:, self.bubbles].T @ forces
         coordinates[self.bubbles] = np.linalg.solve(mean[self.bubbles, self.bubbles], overlap)
         return coordinates
+
+    def _finished(self, stiffness: np.ndarray, load: np.ndarray) -> Blocks:
+        """Symmetric blocks. What rounding leaves of their resistance to rigid motions is small beside their entries."""
+        if (rigid := self._rigid()) is not None:
+            straining = rigid.strained(np.eye(len(self)))
+            stiffness = straining.T @ stiffness @ straining
+        return Blocks((stiffness + stiffness.transpose(0, 2, 1)) / 2, load, rigid)
+
+    def _rigid(self) -> Rigid | None:
+        """The problem's rigid motions in coordinates, as far as the modes span them."""
+        if (rigid := self.problem.rigid) is None:
+            return None
+        boundary = self.substructure.boundary
+        modes, traces = self.vectors[boundary, self.modes], np.column_stack([rigid.imposed, rigid.free])[boundary]
+        motions = np.zeros((len(self), traces.shape[1]))
+        motions[self.modes] = modes.T @ traces
+        motions[0, 0] = rigid.gauge.any()
+        misfits = np.linalg.norm(traces - modes @ motions[self.modes], axis=0)
+        spanned = misfits <= SPANNED * np.linalg.norm(traces, axis=0)
+        free = np.zeros((len(self), np.count_nonzero(spanned[1:])))
+        if free.size:
+            free[self.modes] = np.linalg.qr(motions[self.modes, 1:][:, spanned[1:]])[0]
+        return Rigid(free, motions[:, 0] * spanned[0], np.eye(len(self))[0])

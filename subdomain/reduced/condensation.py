@@ -17,6 +17,7 @@ class Condensation:
         systems = stiffness_terms.T @ blocks.stiffness[:, 1:].reshape(terms, -1)
         systems = systems.reshape(len(systems), size - 1, size)
         systems[:, :, 0] = load_terms.T @ blocks.load[:, 1:] - systems[:, :, 0]
+        self._rigid = None if blocks.rigid is None else blocks.rigid.free[1 : 1 + modes]
         outer, inner = slice(1 + modes), slice(1 + modes, None)
         try:
             self._interior = np.linalg.solve(systems[:, modes:, inner], systems[:, modes:, outer])
@@ -26,7 +27,7 @@ class Condensation:
 
     def interface(self) -> ModeShare:
         rest = self._rest.transpose(1, 2, 0)
-        return ModeShare(np.ascontiguousarray(rest[:, 1:]), np.ascontiguousarray(rest[:, 0]))
+        return ModeShare(np.ascontiguousarray(rest[:, 1:]), np.ascontiguousarray(rest[:, 0]), self._rigid)
 
     def solution(self, amplitudes: np.ndarray) -> np.ndarray:
         """The coordinates (m, n), given those of the modes (k, n)."""

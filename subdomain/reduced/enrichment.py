@@ -3,6 +3,7 @@
 import numpy as np
 
 from sepfeti.interface.messages import BasisState, Draws, ErrorSums
+from sepfeti.interface.rigid import elastic_forces, strained
 from sepfeti.subdomain.local import LocalProblem
 from sepfeti.subdomain.reduced.basis import LocalBasis
 from sepfeti.subdomain.reduced.samples import SampledProblem
@@ -12,7 +13,7 @@ REACH = 0.05  # the share of the interior that an error on the interface, beyond
 
 def mesh_residual(problem: LocalProblem, draws: Draws, fields: np.ndarray) -> np.ndarray:
     """f(xi_i) - K(xi_i) fields_i with the exact coefficient, zero on the fixed unknowns."""
-    residual = problem.load[:, None] - problem.stiffness.apply(draws.xi, fields)
+    residual = problem.load[:, None] - problem.forces(draws.xi, fields)
     if problem.load_modes.size:
         residual += problem.load_modes @ draws.load_terms[1:]
     residual[problem.fixed] = 0
@@ -40,7 +41,9 @@ class MeanProblem(Candidates):
     def condensed(self) -> np.ndarray:
         """The load that this leaves on the interface."""
         problem, boundary = self._basis.problem, self._basis.substructure.boundary
-        load = problem.load[:, None] - problem.stiffness.mean @ self._basis.vectors[:, :1]
+        load = problem.load[:, None] - elastic_forces(
+            problem.rigid, problem.stiffness.mean.dot, self._basis.vectors[:, :1]
+        )
         return load[boundary] - problem.stiffness.mean[boundary] @ self._vectors
 
 
@@ -58,7 +61,7 @@ class Enrichment:
         self._scale = SampledProblem(basis, draws).scale
         self._clamped_energy = np.einsum("ij,ij->j", clamped, residual) / self._scale
         self._clamped = np.divide(clamped, self._scale, out=clamped)
-        centred = coordinates - (coordinates @ weights)[:, None]
+        centred = strained(basis.blocks.rigid, coordinates - (coordinates @ weights)[:, None])
         fluctuation = np.einsum("ij,ij->j", centred, basis.blocks.stiffness[0] @ centred) @ weights
         self._energy = float(fluctuation + self._clamped_energy @ weights)
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from sepfeti.interface.messages import Draws, PartOutline
 from sepfeti.interface.points import Weighting
+from sepfeti.interface.rigid import strained
 from sepfeti.subdomain.random.model import RegionModel
 from sepfeti.subdomain.reduced.basis import LocalBasis
 from sepfeti.subdomain.reduced.condensation import Condensation
@@ -23,13 +24,14 @@ class Part:
         self.nodes = basis.nodes.values(basis.vectors)
         self.terms = model.stiffness_terms, model.load_terms
         self.centre = np.eye(len(basis))[0] if centre is None else centre
+        self._strained = strained(self.blocks.rigid, self.centre)
         self._forces = self.blocks.load[1:].T @ model.load_terms.slopes()
-        self._forces -= (self.blocks.stiffness[1:] @ self.centre).T @ model.stiffness_terms.slopes()
+        self._forces -= (self.blocks.stiffness[1:] @ self._strained).T @ model.stiffness_terms.slopes()
         self._forces[0] = 0
 
     def outline(self) -> PartOutline:
         mean, modes, centre = self.blocks.stiffness[0], self.modes, self.centre
-        energy = float(centre @ (mean @ centre / 2 - self.blocks.load[0]))
+        energy = float(self._strained @ mean @ self._strained / 2 - centre @ self.blocks.load[0])
         return PartOutline(len(centre), len(self.blocks.stiffness), mean[modes, modes], self._forces[modes], energy)
 
     def draws(self, xi: np.ndarray) -> Draws:

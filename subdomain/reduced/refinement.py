@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from sepfeti.interface.points import Weighting
+from sepfeti.interface.rigid import strained
 from sepfeti.subdomain.local import LocalProblem
 from sepfeti.subdomain.reduced.basis import LocalBasis
 from sepfeti.subdomain.reduced.enrichment import Candidates
@@ -56,7 +57,7 @@ class Refinement:
             matrices = [stiffness.matrix(own) for own in xi]
             self._local = DrawnSubstructure([Substructure(self._problem, own, backend) for own in matrices], np.ones(1))
             self._diagonals = np.column_stack([own.diagonal()[boundary] for own in matrices])
-        self._residual = self._problem.loads(xi) - stiffness.apply(xi, start)
+        self._residual = self._problem.loads(xi) - self._problem.forces(xi, start)
         self._residual[self._problem.fixed] = 0
         self._change = self._correction = self._direction = self._response = np.zeros(start.shape)
 
@@ -80,7 +81,7 @@ class Refinement:
     def turn(self, memory: np.ndarray) -> np.ndarray:
         """Form the next direction. Returns the residual's work on it, its curvature and its squared size: (3, n)."""
         self._direction = direction = self._correction + memory * self._direction
-        self._response = self._problem.stiffness.apply(self._xi, direction)
+        self._response = self._problem.forces(self._xi, direction)
         self._response[self._problem.fixed] = 0
         return np.array([np.einsum("ij,ij->j", direction, own) for own in (self._residual, self._response, direction)])
 
@@ -116,7 +117,7 @@ class MeshSolutions:
     def candidates(self, weights: np.ndarray) -> Candidates:
         """The changes' interior parts, weighted likewise. Energies are judged against the subdomain's own."""
         interior = self.change * np.sqrt(weights) - self._basis.substructure.extend(self.traces(weights))
-        centred = self.start + self.change - self.mean(weights)[:, None]
+        centred = strained(self._basis.problem.rigid, self.start + self.change - self.mean(weights)[:, None])
         energy = np.einsum("ij,ij->j", centred, self._basis.problem.stiffness.mean @ centred) @ weights
         return Candidates(self._basis, interior, float(energy))
 

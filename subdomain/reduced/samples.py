@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from sepfeti.interface.messages import Draws
+from sepfeti.interface.rigid import elastic_forces
 from sepfeti.subdomain.random import chaos
 from sepfeti.subdomain.random.model import RegionModel
 from sepfeti.subdomain.random.terms import Terms
@@ -41,7 +42,7 @@ class SampledProblem:
 
     def __init__(self, basis: Projection, draws: Draws) -> None:
         blocks = basis.blocks
-        self._stiffness, self._terms = blocks.stiffness, draws.stiffness_terms
+        self._stiffness, self._terms, self._rigid = blocks.stiffness, draws.stiffness_terms, blocks.rigid
         self.load = blocks.load.T @ draws.load_terms
         # How much stiffer than its mean the subdomain is in each draw.
         diagonals = np.einsum("jkk->jk", blocks.stiffness)[:, basis.bubbles]
@@ -50,6 +51,9 @@ class SampledProblem:
             self.scale = np.maximum(diagonals.mean(axis=1) @ self._terms, 1e-6)
 
     def apply(self, coordinates: np.ndarray) -> np.ndarray:
+        return elastic_forces(self._rigid, self._product, coordinates)
+
+    def _product(self, coordinates: np.ndarray) -> np.ndarray:
         terms, size, _ = self._stiffness.shape
         forces = (self._stiffness.reshape(-1, size) @ coordinates).reshape(terms, *coordinates.shape)
         return np.einsum("jkn,jn->kn", forces, self._terms)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sepfeti.interface.messages import Draws, ErrorSums
+from sepfeti.interface.rigid import strained
 from sepfeti.subdomain.reduced.basis import LocalBasis
 from sepfeti.subdomain.reduced.samples import SampledProblem
 
@@ -21,7 +22,8 @@ class Comparison:
         terms = self._nodes @ coordinates
         self._mean = terms @ mean
         self._variance = np.maximum(np.einsum("ij,ij->i", terms @ covariance, terms), 0)
-        self._energy = float(np.vdot(coordinates @ covariance, basis.blocks.stiffness[0] @ coordinates)) / 2
+        straining = strained(basis.blocks.rigid, coordinates)
+        self._energy = float(np.vdot(straining @ covariance, basis.blocks.stiffness[0] @ straining)) / 2
         # By statistic (mean, variance) and sampled node: sums of t, c, t^2, t c and c^2, for effect t and control c.
         self._sums = np.zeros((2, 5, len(terms)))
         self._energy_error, self._draws = 0.0, 0

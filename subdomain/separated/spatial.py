@@ -3,6 +3,7 @@
 import numpy as np
 
 from sepfeti.interface.messages import BasisState, Blocks, Draws, Products, SpatialFactors
+from sepfeti.interface.rigid import elastic_forces, strained
 from sepfeti.subdomain.reduced.basis import LocalBasis, project
 from sepfeti.subdomain.reduced.descent import Descent
 from sepfeti.subdomain.reduced.enrichment import Candidates, mesh_residual
@@ -35,12 +36,12 @@ class Spatial:
         blocks, euclidean = self._basis.blocks, self._basis.euclidean()
         side_by_side = blocks.stiffness.reshape(-1, len(self._basis)).T  # the blocks are symmetric
 
-        def operator(coordinates: np.ndarray) -> np.ndarray:
+        def product(coordinates: np.ndarray) -> np.ndarray:
             return side_by_side @ np.matmul(coordinates, weights.stiffness).reshape(-1, len(gram))
 
         return Descent(
             self._basis,
-            operator,
+            lambda coordinates: elastic_forces(blocks.rigid, product, coordinates),
             blocks.load.T @ weights.load,
             self.coordinates,
             precondition=lambda forces: forces @ inverse,
@@ -61,15 +62,17 @@ class Spatial:
         """The subdomain's share of A_gj = U' K_j U, and of U' f. `fields` is U_s while it lies outside the basis."""
         if fields is not None:
             return project(self._basis.problem, fields, fields)
-        blocks, coordinates = self._basis.blocks, self.coordinates
+        blocks = self._basis.blocks
+        coordinates = strained(blocks.rigid, self.coordinates)
         forces = (blocks.stiffness.reshape(-1, len(coordinates)) @ coordinates).reshape(-1, *coordinates.shape)
-        return Blocks(np.matmul(coordinates.T, forces), blocks.load @ coordinates)
+        return Blocks(np.matmul(coordinates.T, forces), blocks.load @ self.coordinates)
 
     def interface_forces(self, weights: Products, inverse: np.ndarray) -> np.ndarray:
         """Khat_s U_s - fhat_s on the interface, -B_s' lambda, with W taken out by its `inverse`."""
         problem, vectors, boundary = self._basis.problem, self._basis.vectors, self._basis.substructure.boundary
         rows = [(problem.stiffness.mean[boundary] @ vectors)[None], problem.stiffness.rows(boundary, vectors)]
-        weighted, blocks, modes = np.matmul(self.coordinates, weights.stiffness), self._basis.blocks, self._basis.modes
+        blocks, modes = self._basis.blocks, self._basis.modes
+        weighted = np.matmul(strained(blocks.rigid, self.coordinates), weights.stiffness)
         forces = np.tensordot(np.concatenate(rows), weighted, ([0, 2], [0, 1]))
         forces -= np.column_stack([problem.load[boundary], problem.load_modes[boundary]]) @ weights.load
         # Along the modes the interior's small residual can be condensed too, which keeps the subdomain in equilibrium.

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from sepfeti.interface.rigid import SHIFT, polished
 from sepfeti.subdomain.fem.kernel import rigid_modes
 from sepfeti.subdomain.solvers.choose import factoriser
 from sepfeti.subdomain.solvers.multifrontal import SMALLEST_PIVOT
@@ -44,6 +45,7 @@ class Systems:
 
     def __init__(self, pairs: np.ndarray, layout: Layout, backend: str) -> None:
         self.size, self._pairs, self._layout, self._backend = len(layout.nodes), pairs, layout, backend
+        self._diagonal = np.flatnonzero(pairs[0] == pairs[1])
         self.seconds, self._order = factor_seconds(self.size, pairs.shape[1], *layout.kind), None
         if 0 < self.size <= BATCHED_UNKNOWNS[layout.kind[0] > 2]:
             order = fastest_order(self._numbered.astype(bool), layout.nodes, layout.coordinates, QUICK_SECONDS)
@@ -62,13 +64,37 @@ class Systems:
             if weakest.min() <= SMALLEST_PIVOT:
                 raise np.linalg.LinAlgError("Matrix is not positive definite")
             return solutions
-        solutions, pattern = np.empty((self.size, entries.shape[1])), self._numbered
+        solutions = np.empty((self.size, entries.shape[1]))
         for solution, own in zip(solutions.T, entries.T if self.size else ()):
-            matrix = sparse.csr_matrix((own[pattern.data - 1], pattern.indices, pattern.indptr), pattern.shape)
-            solution[:] = self._factorise(matrix).solve(own[-self.size :, None])[:, 0]
+            solution[:] = self._factor(own).solve(own[-self.size :, None])[:, 0]
         if not np.isfinite(solutions).all():
             raise np.linalg.LinAlgError("The solution is not finite")
         return solutions
+
+    def solve_shifted(
+        self, entries: np.ndarray, stiffness: Callable[[np.ndarray, np.ndarray], np.ndarray], loads: np.ndarray
+    ) -> np.ndarray:
+        """The same where the `entries` (e, n) have lost the rigid motions, given a `stiffness` as for `polished`."""
+        entries = entries.copy()
+        entries[self._diagonal] *= 1 + SHIFT
+        factors = [] if self._elimination else [self._factor(own) for own in entries.T]
+
+        def shifted_inverse(systems: np.ndarray, forces: np.ndarray) -> np.ndarray:
+            if self._elimination:
+                solutions, weakest = self._elimination.solve(np.vstack([entries[:, systems], forces]))
+                return np.where(weakest > 0, solutions, np.nan)
+            return np.hstack([factors[system].solve(own[:, None]) for system, own in zip(systems, forces.T)])
+
+        solutions = polished(stiffness, shifted_inverse, loads)
+        if not np.isfinite(solutions).all():
+            raise np.linalg.LinAlgError("The solution does not settle")
+        return solutions
+
+    def _factor(self, entries: np.ndarray) -> Factor:
+        pattern = self._numbered
+        return self._factorise(
+            sparse.csr_matrix((entries[pattern.data - 1], pattern.indices, pattern.indptr), pattern.shape)
+        )
 
     @cached_property
     def _numbered(self) -> sparse.csr_matrix:

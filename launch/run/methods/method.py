@@ -213,7 +213,7 @@ class Method:
 
     @cached_property
     def _partitioned(self) -> Partitioned:
-        return Partitioned(self._settings, self._layout, self._stored)
+        return Partitioned(self._settings, self._layout, self._stored, self._spread.largest)
 
     @cached_property
     def _separated(self) -> SeparatedRun:

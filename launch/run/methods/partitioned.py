@@ -11,6 +11,7 @@ from sepfeti.coordinator.reduced.sampling import Sampler
 from sepfeti.coordinator.separated import restart
 from sepfeti.interface.modes import InterfaceModes
 from sepfeti.interface.remote import each
+from sepfeti.interface.rigid import CONTRAST
 from sepfeti.launch.run.distribution import Layout
 from sepfeti.launch.run.owner import Owner, Subdomain
 from sepfeti.problem.case.settings import Settings
@@ -22,11 +23,16 @@ Stored = tuple[Path, RunRecord, list[RegionRecord]]
 
 
 class Partitioned:
-    """Takes up the local bases of a `stored` checkpoint, if it has any; `saved` is then what the subdomains read."""
+    """Takes up the local bases of a `stored` checkpoint, if it has any; `saved` is then what the subdomains read.
 
-    def __init__(self, settings: Settings, layout: Layout, stored: Stored | None) -> None:
+    `spread` is the largest standard deviation of any logarithm.
+    """
+
+    def __init__(self, settings: Settings, layout: Layout, stored: Stored | None, spread: float) -> None:
         self._settings = settings
         self._borders, sizes, _ = zip(*layout.outlines)
+        stiffnesses = [np.log(border.stiffness.mean()) for border in self._borders if border.stiffness.any()]
+        self._extreme = len(stiffnesses) > 1 and np.ptp(stiffnesses) + tuning.DRAWN_CONTRAST * spread > np.log(CONTRAST)
         arrays = {} if stored is None else stored[1].restart
         self.saved = layout.owners.keep(Owner.read_checkpoint, stored[0]) if stored and "bases" in arrays else None
 
@@ -34,7 +40,7 @@ class Partitioned:
         total = sum(sizes)
         nodes = each(max(fewest, tuning.SAMPLED_NODES * size // total) for size in sizes)
         self.workers = layout.subdomains.keep(
-            Subdomain.factorise, nodes, None if self.saved is None else self.saved.here
+            Subdomain.factorise, nodes, None if self.saved is None else self.saved.here, self._extreme
         )
         self.backends = sorted(set(self.workers.ask(Worker.backend)))
         modes = InterfaceModes(layout.gluing, builtin_inverse)
@@ -47,4 +53,4 @@ class Partitioned:
     def start(self) -> None:
         """Give the bases their first vectors, unless they have them."""
         if not self.bases.version:
-            self.bases.start(self._borders, self._settings.pcpg_tolerance)
+            self.bases.start(self._borders, self._settings.pcpg_tolerance, self._extreme)
