@@ -68,12 +68,9 @@ class LocalProblem:
         values = np.where(self.fixed, self.values, 0)
         imposed = gauge = np.zeros(len(values))
         if values.any() and self.near_kernel is not None:
-            motion = (
-                self.near_kernel @ np.linalg.lstsq(self.near_kernel[self.fixed], values[self.fixed], rcond=1e-10)[0]
-            )
-            mean, slack = self.stiffness.mean, RIGID_MISFIT * np.abs(motion).max()
-            if np.abs(motion - values)[self.fixed].max() <= slack and np.all(
-                abs(mean @ motion) <= slack * mean.diagonal()
-            ):
+            fit = np.linalg.lstsq(self.near_kernel[self.fixed], values[self.fixed], rcond=RIGID_MISFIT)[0]
+            motion, mean = self.near_kernel @ fit, self.stiffness.mean
+            misfits = np.where(self.fixed, motion - values, 0), mean @ motion / (mean.diagonal() + np.finfo(float).tiny)
+            if np.abs(misfits).max() <= RIGID_MISFIT * np.abs(motion).max():
                 imposed, gauge = np.where(self.fixed, values, motion), values / (values @ values)
         return replace(self, rigid=Rigid(self.kernel, imposed, gauge)) if self.kernel.size or gauge.any() else self

@@ -1,6 +1,7 @@
 """One model of the body: from inputs to weights, from weights to linear systems, and their solutions."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,6 +44,7 @@ class Level:
 
     It reads the body's inputs `columns`. `cost` is in seconds for each sample, and `width` is that of a cell.
     `assembly` takes the weights, 1 and then those of the draws, to the entries and loads of the systems.
+    `solver` takes the inputs, the weights and those entries to z, if the systems alone cannot be trusted to.
     """
 
     def __init__(
@@ -53,7 +55,9 @@ class Level:
         reactions: Reactions,
         width: float,
         prolongation: sparse.csr_matrix | None = None,
+        solver: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray] | None = None,
     ) -> None:
+        self._solver = solver or (lambda xi, weights, entries: systems.solve(entries))
         self.size, self.width, self.prolongation = systems.size, width, prolongation
         self.columns = np.unique(np.concatenate([np.zeros(0, int), *(draw.columns for draw in draws)]))
         self._draws = [(draw, _compact(np.searchsorted(self.columns, draw.columns))) for draw in draws]
@@ -82,7 +86,8 @@ class Level:
             for start in range(0, weights.shape[1], step):
                 own = np.ascontiguousarray(weights[:, start : start + step])
                 samples = slice(first + start, first + start + own.shape[1])
-                solutions[:, samples] = solved = solve_systems(self._systems, self._assembly @ own)
+                with explained():
+                    solutions[:, samples] = solved = self._solver(xi[samples], own, self._assembly @ own)
                 reactions[:, samples] = self._reactions(own, solved)
         return solutions, reactions
 
@@ -91,10 +96,11 @@ class Level:
             return np.vstack([np.ones(len(xi)), *(draw.evaluate(xi[:, columns]) for draw, columns in self._draws)])
 
 
-def solve_systems(systems: Systems, entries: np.ndarray) -> np.ndarray:
-    """`Systems.solve`, with its failure put in the user's terms."""
+@contextmanager
+def explained() -> Iterator[None]:
+    """Put the failure of a solve in the user's terms."""
     try:
-        return systems.solve(entries)
+        yield
     except np.linalg.LinAlgError as error:
         raise InputError(
             f"the whole body cannot be solved for one draw of the inputs ({error}). Either a part of it is not held, "

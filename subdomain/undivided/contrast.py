@@ -1,0 +1,75 @@
+"""The draws in which some subdomains are so much stiffer than others that the assembled matrix loses the latter."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from sepfeti.interface.rigid import CONTRAST
+from sepfeti.subdomain.fem.stiffness import MeshStiffness
+from sepfeti.subdomain.local import LocalProblem
+from sepfeti.subdomain.undivided.form import Form
+from sepfeti.subdomain.undivided.systems import Systems
+
+GAUGES = 8  # of a subdomain's weights, so many tell the order of its stiffness
+
+
+class Contrast:
+    """Finds such draws, and solves them with forces that are summed subdomain by subdomain.
+
+    `weights` are the form's at xi = 0.
+    """
+
+    def __init__(self, form: Form, systems: Systems, weights: np.ndarray) -> None:
+        self._form, self._systems = form, systems
+        moving = [own.kernel.size or own.values[own.fixed].any() for own in form.problems]
+        self._moving = np.flatnonzero(moving) if len(moving) > 1 else np.zeros(0, int)
+        self._stiffnesses = _stiffnesses(form, weights) if len(self._moving) else None
+
+    def extreme(self, weights: np.ndarray) -> np.ndarray:
+        """(n,) bool, for the form's weights (count, n)."""
+        if self._stiffnesses is None:
+            return np.zeros(weights.shape[1], bool)
+        stiffnesses = self._stiffnesses @ weights
+        return stiffnesses[self._moving].max(axis=0) > CONTRAST * stiffnesses.min(axis=0)
+
+    def solve(self, xi: np.ndarray, entries: np.ndarray, loads: np.ndarray, start: np.ndarray) -> np.ndarray:
+        """What the solutions (free, n) add to `start` (unknowns,), which has the fixed values.
+
+        `xi` (n, inputs) are all the body's inputs, `entries` (e, n) the assembled matrices', and `loads` (free, n).
+        """
+        free, fixed = self._form.free, self._form.unknowns - self._form.free
+
+        def stiffness(draws: np.ndarray, changes: np.ndarray) -> np.ndarray:
+            return self._forces(xi[draws], np.pad(changes, [(0, fixed), (0, 0)]))[:free]
+
+        residuals = loads - self._forces(xi, np.repeat(start[:, None], len(xi), axis=1))[:free]
+        return self._systems.solve_shifted(entries, stiffness, residuals)
+
+    def _forces(self, xi: np.ndarray, fields: np.ndarray) -> np.ndarray:
+        form, forces = self._form, np.zeros(fields.shape)
+        for problem, numbers, region in zip(self._problems, form.numbers, form.regions):
+            forces[numbers] += problem.forces(xi[:, slice(*form.first_inputs[region : region + 2])], fields[numbers])
+        return forces
+
+    @cached_property
+    def _problems(self) -> list[LocalProblem]:
+        return [problem.with_rigid() for problem in self._form.problems]
+
+
+def _stiffnesses(form: Form, weights: np.ndarray) -> sparse.csr_matrix:
+    """From the weights to about the mean of each subdomain's diagonal, (subdomains, weights)."""
+    traces = 2.0 * (form.pairs[0] == form.pairs[1]) @ form.stiffness
+    constants = np.array([problem.stiffness.mean.diagonal().mean() for problem in form.problems])
+    entries = []
+    for share in form.coefficients:
+        problem, own = form.problems[share.subdomain], share.first + np.arange(share.draw.count)
+        values = traces[own] / len(problem.dofs)
+        if isinstance(problem.stiffness, MeshStiffness):
+            whole, own = values @ weights[own], own[values > 0]
+            own = own[:: 1 + len(own) // GAUGES]
+            values, constants[share.subdomain] = whole / len(own) / weights[own], 0.0
+        entries.append((values, np.full(len(own), share.subdomain), own))
+    entries.append((constants, np.arange(len(constants)), np.zeros(len(constants), int)))
+    values, rows, columns = map(np.concatenate, zip(*entries))
+    return sparse.csr_matrix((values, (rows, columns)), (len(constants), form.weights))
