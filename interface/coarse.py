@@ -70,6 +70,22 @@ def loose_subdomains(gluing: Gluing, borders: Sequence[Border]) -> np.ndarray:
     return np.unique(owners[np.abs(motion) > 1e-5])
 
 
+def softly_held(borders: Sequence[Border], contrast: float) -> np.ndarray:
+    """Some subdomains, if there are any, that only subdomains more than `contrast` times softer keep from moving."""
+    stiffnesses = np.array([border.stiffness.mean() if len(border.stiffness) else 0.0 for border in borders])
+    suspects = stiffnesses > contrast * stiffnesses[stiffnesses > 0].min(initial=np.inf)
+    while suspects.any():
+        # Those within a factor of two are judged together, and with the benefit of the doubt.
+        level = stiffnesses[suspects].min()
+        firm = np.flatnonzero(stiffnesses >= level / contrast)
+        kept = [borders[s] for s in firm.tolist()]
+        loose = firm[loose_subdomains(Gluing(kept), kept)]
+        if len(found := loose[suspects[loose]]):
+            return found
+        suspects &= stiffnesses > 2 * level
+    return np.zeros(0, dtype=int)
+
+
 class CoarseSpace:
     """G = B R and the projector P = I - Q G (G' Q G)^-1 G'.
 

@@ -47,6 +47,7 @@ class PartOutline(NamedTuple):
     stiffness: np.ndarray  # (k, k) the mean stiffness between its interface modes
     forces: np.ndarray  # (k, d) on those modes, in the linear response to each of the region's inputs
     energy: float  # of the centre, with the mean stiffness and load
+    extreme: bool  # whether the contrast has called for exact rigid motions
 
 
 class LevelOutline(NamedTuple):

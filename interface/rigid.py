@@ -13,7 +13,7 @@ Operator = Callable[[np.ndarray], np.ndarray]
 
 CONTRAST = 1e7  # between subdomains; below it rounding costs too few digits to matter
 SHIFT = 2e-14  # of the diagonal: just more than a factorisation's rounding errors, so that it cannot fail by them
-SETTLED = 1e-11  # the last correction, relative to the solution; far below need, since the shift makes it too small
+SETTLED = 1e-14  # the last correction, relative to the solution; far below need, since the shift makes it too small
 MOST_STEPS = 200  # a few for each rigid motion that the shift has hidden
 
 

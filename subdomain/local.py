@@ -63,6 +63,14 @@ class LocalProblem:
         """The exact K(xi[i]) fields[:, i], (n, k)."""
         return elastic_forces(self.rigid, lambda own: self.stiffness.apply(xi, own), fields)
 
+    def contrast(self) -> float:
+        """Between its stiffest unknown and its softest, or the convection if nothing else of its own holds it."""
+        mean = self.stiffness.mean
+        diagonal = mean.diagonal()[~self.fixed]
+        if not self.fixed.any() and not self.kernel.size:
+            diagonal = np.append(diagonal, abs(mean.sum()))
+        return float(diagonal.max(initial=0) / diagonal[diagonal > 0].min(initial=np.inf))
+
     def with_rigid(self) -> "LocalProblem":
         """The same problem, with its rigid motions treated exactly."""
         values = np.where(self.fixed, self.values, 0)

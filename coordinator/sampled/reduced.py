@@ -138,7 +138,8 @@ class ReducedModel:
         steps, stride = self.solver.steps, 1 + self.solver.steps // tuning.STEP_TRIALS
         if not steps:
             return self
-        single = serves(Solver(steps, single=True))
+        # Single precision cannot hold the strain of a stiff subdomain beside its rigid motion.
+        single = not any(outline.extreme for outline in self._outlines) and serves(Solver(steps, single=True))
         while steps > stride and serves(Solver(steps - stride, single)):
             steps -= stride
         return self.using(Solver(steps, single))

@@ -32,6 +32,7 @@ class Outline(NamedTuple):
     border: Border
     size: int  # its number of unknowns
     prescribed: bool  # whether it has prescribed values other than zero
+    contrast: float  # inside it
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,9 @@ class Subdomain:
 
     def outline(self) -> Outline:
         problem = self.problem
-        return Outline(border(problem), len(problem.dofs), bool(problem.values[problem.fixed].any()))
+        return Outline(
+            border(problem), len(problem.dofs), bool(problem.values[problem.fixed].any()), problem.contrast()
+        )
 
     def geometry(self) -> tuple[Piece, np.ndarray]:
         """The piece, and its unknowns on the interface."""

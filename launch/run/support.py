@@ -1,8 +1,8 @@
-"""Refusing a body that its supports do not hold."""
+"""Refusing a body that its supports do not hold, or hold only through material too soft for the arithmetic."""
 
 from collections.abc import Iterable, Sequence
 
-from sepfeti.interface.coarse import loose_subdomains
+from sepfeti.interface.coarse import loose_subdomains, softly_held
 from sepfeti.interface.gluing import Gluing
 from sepfeti.interface.messages import Border
 from sepfeti.problem.case.case import Case
@@ -11,6 +11,8 @@ from sepfeti.subdomain.local import LocalProblem
 from sepfeti.subdomain.worker import border
 
 NAMES_SHOWN = 6
+LARGEST_CONTRAST = 1e14  # beyond it the factorised matrices keep too little of the soft material to precondition
+ELEMENT_SLACK = 3  # by which cells of other shapes and sizes may differ in stiffness at one coefficient
 
 
 def refuse_unsupported(case: Case, problems: Iterable[LocalProblem], regions: Sequence[int]) -> None:
@@ -27,5 +29,11 @@ def glue(case: Case, borders: Sequence[Border], regions: Sequence[int]) -> Gluin
         raise InputError(
             f"the body is not supported: nothing stops a rigid motion of region{'s' * (len(names) > 1)} {listed}, "
             "or of a piece there; prescribe values that hold it, and check that touching parts share their nodes"
+        )
+    if len(stiff := softly_held(borders, ELEMENT_SLACK * LARGEST_CONTRAST)):
+        raise InputError(
+            f"region {case.regions[regions[stiff[0]]].name!r} is held only through material more than "
+            f"{LARGEST_CONTRAST:.0e} times softer, a contrast beyond the arithmetic; lower its coefficient, "
+            "for it is as good as rigid long before that"
         )
     return gluing

@@ -38,7 +38,10 @@ class Part:
     def outline(self) -> PartOutline:
         mean, modes, centre = self.blocks.stiffness[0], self.modes, self.centre
         energy = float(self._strained @ mean @ self._strained / 2 - centre @ self.blocks.load[0])
-        return PartOutline(len(centre), len(self.blocks.stiffness), mean[modes, modes], self._forces[modes], energy)
+        extreme = self.blocks.rigid is not None
+        return PartOutline(
+            len(centre), len(self.blocks.stiffness), mean[modes, modes], self._forces[modes], energy, extreme
+        )
 
     def linear(self, xi: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
         """The linear response (m, n), given its values on the modes."""

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from sepfeti.interface.rigid import CONTRAST
+from sepfeti.interface.rigid import CONTRAST, elastic_forces
 from sepfeti.subdomain.fem.stiffness import MeshStiffness
 from sepfeti.subdomain.local import LocalProblem
 from sepfeti.subdomain.undivided.form import Form
@@ -45,6 +45,14 @@ class Contrast:
 
         residuals = loads - self._forces(xi, np.repeat(start[:, None], len(xi), axis=1))[:free]
         return self._systems.solve_shifted(entries, stiffness, residuals)
+
+    def diagonal_forces(self, weights: np.ndarray, field: np.ndarray) -> np.ndarray:
+        """Those of the stiffness's diagonal alone on a `field` (unknowns,), less what a solve takes out exactly."""
+        problems = self._problems if self.extreme(weights[:, None])[0] else self._form.problems
+        forces = np.zeros(len(field))
+        for problem, numbers in zip(problems, self._form.numbers):
+            forces[numbers] += elastic_forces(problem.rigid, problem.stiffness.mean.diagonal().__mul__, field[numbers])
+        return forces
 
     def _forces(self, xi: np.ndarray, fields: np.ndarray) -> np.ndarray:
         form, forces = self._form, np.zeros(fields.shape)

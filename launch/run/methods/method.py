@@ -14,6 +14,7 @@ from sepfeti.launch.run.distribution import Layout
 from sepfeti.launch.run.methods.by_feti import FetiRun
 from sepfeti.launch.run.methods.in_bases import BasesRun, start_proving
 from sepfeti.launch.run.methods.partitioned import Partitioned, Stored
+from sepfeti.launch.run.methods.rounding import check_rounding
 from sepfeti.launch.run.methods.sampled import SampledRun
 from sepfeti.launch.run.methods.separated import SeparatedRun
 from sepfeti.launch.run.methods.spread import Spread
@@ -54,6 +55,7 @@ class Method:
 
     def run(self) -> Steps:
         method, spread, stored = self._settings.method, self._spread, self._stored
+        yield from check_rounding(self._case, self._layout)
         if self._dropped:
             yield "note", {"text": "the stored samples do not serve these settings, so sampling starts afresh"}
         if stored is not None and stored[1].method == "sampled":

@@ -30,7 +30,7 @@ class Partitioned:
 
     def __init__(self, settings: Settings, layout: Layout, stored: Stored | None, spread: float) -> None:
         self._settings = settings
-        self._borders, sizes, _ = zip(*layout.outlines)
+        self._borders, sizes, *_ = zip(*layout.outlines)
         stiffnesses = [np.log(border.stiffness.mean()) for border in self._borders if border.stiffness.any()]
         self._extreme = len(stiffnesses) > 1 and np.ptp(stiffnesses) + tuning.DRAWN_CONTRAST * spread > np.log(CONTRAST)
         arrays = {} if stored is None else stored[1].restart
