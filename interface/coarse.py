@@ -7,7 +7,7 @@ from scipy import linalg, sparse
 
 from sepfeti.interface.gluing import Gluing
 from sepfeti.interface.messages import Border
-from sepfeti.interface.rigid import SHIFT
+from sepfeti.interface.rigid import CONTRAST, SHIFT
 
 DENSE_LIMIT = 2000  # up to here a dense inverse is the faster way to serve hundreds of right-hand sides
 
@@ -96,8 +96,12 @@ class CoarseSpace:
         self.kernels = stacked_kernels(borders)
         jumps = weighted_jumps = gluing.jump @ self.kernels
         if weighted:
-            scaled = gluing.scaled_jump
-            weighted_jumps = scaled @ sparse.diags_array(gluing.stiffness) @ (scaled.T @ jumps)
+            scaled, weights = gluing.scaled_jump, gluing.stiffness
+            if len(softly_held(borders, CONTRAST)):
+                # G' Q G would lose the soft side to rounding. Under the root, the jumps that P leaves between stiff
+                # subdomains still hold no more energy than the others.
+                weights = np.sqrt(weights)
+            weighted_jumps = scaled @ sparse.diags_array(weights) @ (scaled.T @ jumps)
         self._jumps, self._jumps_transposed = sparse.csr_array(jumps), sparse.csr_array(jumps.T)
         self._weighted, self._weighted_transposed = sparse.csr_array(weighted_jumps), sparse.csr_array(weighted_jumps.T)
         self._solve = inverse(jumps.T @ weighted_jumps)
