@@ -76,11 +76,11 @@ class Undivided:
         return np.concatenate([solution[:, 0], values[self.size :]])
 
     def rounding(self) -> float:
-        """About the relative error of `centre`: its answer to a last digit in each diagonal entry of the stiffness."""
+        """About the Euclidean error of `centre`: its answer to a last digit in each diagonal entry of the stiffness."""
         field = np.concatenate([self.centre, self.form.values[self.size :]])
         forces = self._contrast.diagonal_forces(self.weights, field) * np.finfo(float).eps / 2
         error = self.extend(np.zeros(len(field)), forces)
-        return float(np.linalg.norm(error) / (np.linalg.norm(field) or 1))
+        return float(np.linalg.norm(error))
 
     def _changes(self, xi: np.ndarray, weights: np.ndarray, entries: np.ndarray) -> np.ndarray:
         """u - centre (size, n), from the level's inputs, their weights, and the entries and loads assembled."""
