@@ -7,6 +7,7 @@ from scipy import linalg, sparse
 
 from sepfeti.interface.gluing import Gluing
 from sepfeti.interface.messages import Border
+from sepfeti.interface.rigid import CONTRAST, SHIFT
 
 DENSE_LIMIT = 2000  # up to here a dense inverse is the faster way to serve hundreds of right-hand sides
 
@@ -15,11 +16,24 @@ Inverter = Callable[[sparse.sparray], Callable[[np.ndarray], np.ndarray]]
 
 
 def inverse(matrix: sparse.sparray, large: Inverter | None = None) -> Callable[[np.ndarray], np.ndarray]:
-    """A solver for a sparse, positive definite coarse matrix and many right-hand sides. `large` serves large ones."""
+    """A solver for a sparse, positive definite coarse matrix and many right-hand sides. `large` serves large ones.
+
+    Where contrast has left the matrix singular within rounding, the solver is that of a slightly stiffer one.
+    """
     if not matrix.shape[0]:
         return np.copy
+    try:
+        return _inverse(matrix, large)
+    except np.linalg.LinAlgError:
+        return _inverse(matrix + SHIFT * sparse.diags_array(matrix.diagonal()), large)
+
+
+def _inverse(matrix: sparse.sparray, large: Inverter | None) -> Callable[[np.ndarray], np.ndarray]:
     if matrix.shape[0] <= DENSE_LIMIT:
-        lower, _ = linalg.lapack.dpotri(linalg.cholesky(matrix.toarray(), lower=True), lower=True)
+        root = linalg.cholesky(matrix.toarray(), lower=True)
+        if np.any(root.diagonal() ** 2 < SHIFT / 2 * matrix.diagonal()):
+            raise np.linalg.LinAlgError("Matrix is not positive definite")
+        lower, _ = linalg.lapack.dpotri(root, lower=True)
         return (lower + np.tril(lower, -1).T).__matmul__
     if large is not None:
         return large(matrix)
@@ -56,6 +70,22 @@ def loose_subdomains(gluing: Gluing, borders: Sequence[Border]) -> np.ndarray:
     return np.unique(owners[np.abs(motion) > 1e-5])
 
 
+def softly_held(borders: Sequence[Border], contrast: float) -> np.ndarray:
+    """Some subdomains, if there are any, that only subdomains more than `contrast` times softer keep from moving."""
+    stiffnesses = np.array([border.stiffness.mean() if len(border.stiffness) else 0.0 for border in borders])
+    suspects = stiffnesses > contrast * stiffnesses[stiffnesses > 0].min(initial=np.inf)
+    while suspects.any():
+        # Those within a factor of two are judged together, and with the benefit of the doubt.
+        level = stiffnesses[suspects].min()
+        firm = np.flatnonzero(stiffnesses >= level / contrast)
+        kept = [borders[s] for s in firm.tolist()]
+        loose = firm[loose_subdomains(Gluing(kept), kept)]
+        if len(found := loose[suspects[loose]]):
+            return found
+        suspects &= stiffnesses > 2 * level
+    return np.zeros(0, dtype=int)
+
+
 class CoarseSpace:
     """G = B R and the projector P = I - Q G (G' Q G)^-1 G'.
 
@@ -66,8 +96,12 @@ class CoarseSpace:
         self.kernels = stacked_kernels(borders)
         jumps = weighted_jumps = gluing.jump @ self.kernels
         if weighted:
-            scaled = gluing.scaled_jump
-            weighted_jumps = scaled @ sparse.diags_array(gluing.stiffness) @ (scaled.T @ jumps)
+            scaled, weights = gluing.scaled_jump, gluing.stiffness
+            if len(softly_held(borders, CONTRAST)):
+                # G' Q G would lose the soft side to rounding. Under the root, the jumps that P leaves between stiff
+                # subdomains still hold no more energy than the others.
+                weights = np.sqrt(weights)
+            weighted_jumps = scaled @ sparse.diags_array(weights) @ (scaled.T @ jumps)
         self._jumps, self._jumps_transposed = sparse.csr_array(jumps), sparse.csr_array(jumps.T)
         self._weighted, self._weighted_transposed = sparse.csr_array(weighted_jumps), sparse.csr_array(weighted_jumps.T)
         self._solve = inverse(jumps.T @ weighted_jumps)

@@ -1,11 +1,15 @@
 """One subdomain's linear system, whether it came from a mesh or from the user's own matrices."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 from scipy import sparse
+
+from sepfeti.interface.rigid import Rigid, elastic_forces
+
+RIGID_MISFIT = 1e-13  # relative: rounding error, in prescribed values that are a rigid motion and in its forces
 
 
 class Stiffness(Protocol):
@@ -49,7 +53,32 @@ class LocalProblem:
     load: np.ndarray  # (n,) mean
     load_modes: np.ndarray  # (n, load terms)
     load_deviations: Callable[[np.ndarray], np.ndarray]  # (k, d) -> (n, k) the exact load less its mean
+    rigid: Rigid | None = None  # where the contrast calls for them
 
     def loads(self, xi: np.ndarray) -> np.ndarray:
         """The exact load (n, k) at the region's inputs (k, d)."""
         return self.load[:, None] + self.load_deviations(xi)
+
+    def forces(self, xi: np.ndarray, fields: np.ndarray) -> np.ndarray:
+        """The exact K(xi[i]) fields[:, i], (n, k)."""
+        return elastic_forces(self.rigid, lambda own: self.stiffness.apply(xi, own), fields)
+
+    def contrast(self) -> float:
+        """Between its stiffest unknown and its softest, or the convection if nothing else of its own holds it."""
+        mean = self.stiffness.mean
+        diagonal = mean.diagonal()[~self.fixed]
+        if not self.fixed.any() and not self.kernel.size:
+            diagonal = np.append(diagonal, abs(mean.sum()))
+        return float(diagonal.max(initial=0) / diagonal[diagonal > 0].min(initial=np.inf))
+
+    def with_rigid(self) -> "LocalProblem":
+        """The same problem, with its rigid motions treated exactly."""
+        values = np.where(self.fixed, self.values, 0)
+        imposed = gauge = np.zeros(len(values))
+        if values.any() and self.near_kernel is not None:
+            fit = np.linalg.lstsq(self.near_kernel[self.fixed], values[self.fixed], rcond=RIGID_MISFIT)[0]
+            motion, mean = self.near_kernel @ fit, self.stiffness.mean
+            misfits = np.where(self.fixed, motion - values, 0), mean @ motion / (mean.diagonal() + np.finfo(float).tiny)
+            if np.abs(misfits).max() <= RIGID_MISFIT * np.abs(motion).max():
+                imposed, gauge = np.where(self.fixed, values, motion), values / (values @ values)
+        return replace(self, rigid=Rigid(self.kernel, imposed, gauge)) if self.kernel.size or gauge.any() else self

@@ -32,6 +32,7 @@ class Outline(NamedTuple):
     border: Border
     size: int  # its number of unknowns
     prescribed: bool  # whether it has prescribed values other than zero
+    contrast: float  # inside it
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,9 @@ class Subdomain:
 
     def outline(self) -> Outline:
         problem = self.problem
-        return Outline(border(problem), len(problem.dofs), bool(problem.values[problem.fixed].any()))
+        return Outline(
+            border(problem), len(problem.dofs), bool(problem.values[problem.fixed].any()), problem.contrast()
+        )
 
     def geometry(self) -> tuple[Piece, np.ndarray]:
         """The piece, and its unknowns on the interface."""
@@ -73,8 +76,9 @@ class Subdomain:
         problem = replace(self.problem, dofs=dofs, shared=np.repeat(piece.shared, components))
         return replace(self, piece=piece, problem=problem)
 
-    def factorise(self, sampled_nodes: int, stored: SpatialFactors | None) -> Worker:
-        return Worker(self.problem, self.model, self.piece.region, self.case.solver.backend, sampled_nodes, stored)
+    def factorise(self, sampled_nodes: int, stored: SpatialFactors | None, exact_rigid: bool) -> Worker:
+        problem = self.problem.with_rigid() if exact_rigid else self.problem
+        return Worker(problem, self.model, self.piece.region, self.case.solver.backend, sampled_nodes, stored)
 
 
 @dataclass(frozen=True, eq=False)

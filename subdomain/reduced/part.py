@@ -1,9 +1,12 @@
 """A subdomain in its local basis alone. It holds nothing of the mesh's size, so any process may have a copy."""
 
+from functools import partial
+
 import numpy as np
 
 from sepfeti.interface.messages import Blocks, ModeShare, PartOutline
 from sepfeti.interface.points import Weighting
+from sepfeti.interface.rigid import elastic_forces, strained
 from sepfeti.subdomain.random.model import RegionModel
 from sepfeti.subdomain.reduced.basis import LocalBasis
 from sepfeti.subdomain.reduced.condensation import Condensation
@@ -24,7 +27,8 @@ class Part:
         self.nodes = basis.nodes.values(basis.vectors)
         self._stiffness_terms, self._load_terms = model.stiffness_terms, model.load_terms
         # What each of the stiffness terms and then of the load terms leaves unbalanced at the centre, after the mean.
-        resisted = self.blocks.stiffness @ centre
+        self._strained = strained(self.blocks.rigid, centre)
+        resisted = self.blocks.stiffness @ self._strained
         self._unbalanced = np.vstack([self.blocks.load[0] - resisted[0], -resisted[1:], self.blocks.load[1:]]).T
         self._unbalanced[0] = 0
         self._forces = self._unbalanced[:, 1:] @ np.vstack([model.stiffness_terms.slopes(), model.load_terms.slopes()])
@@ -33,8 +37,11 @@ class Part:
 
     def outline(self) -> PartOutline:
         mean, modes, centre = self.blocks.stiffness[0], self.modes, self.centre
-        energy = float(centre @ (mean @ centre / 2 - self.blocks.load[0]))
-        return PartOutline(len(centre), len(self.blocks.stiffness), mean[modes, modes], self._forces[modes], energy)
+        energy = float(self._strained @ mean @ self._strained / 2 - centre @ self.blocks.load[0])
+        extreme = self.blocks.rigid is not None
+        return PartOutline(
+            len(centre), len(self.blocks.stiffness), mean[modes, modes], self._forces[modes], energy, extreme
+        )
 
     def linear(self, xi: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
         """The linear response (m, n), given its values on the modes."""
@@ -48,16 +55,17 @@ class Part:
         stiffness, weights = self.blocks.stiffness.reshape(-1, size).astype(xi.dtype), terms[:count]
         compliance = 1 / np.maximum(self._scales.astype(xi.dtype) @ weights, LEAST_SCALE)
 
-        def operator(deviations: np.ndarray) -> np.ndarray:
+        def product(deviations: np.ndarray) -> np.ndarray:
             return np.einsum("jkn,jn->kn", (stiffness @ deviations).reshape(count, size, -1), weights)
 
+        operator = partial(elastic_forces, self.blocks.rigid, product)
         load = self._unbalanced.astype(xi.dtype) @ terms
         return Descent(self, operator, load, linear, compliance.__mul__, lambda own: self.nodes.T @ (self.nodes @ own))
 
     def condensation(self, xi: np.ndarray) -> "PartCondensation":
         terms, stiffness = self._terms(xi), self.blocks.stiffness.copy()
         stiffness[:, :, 0] = 0  # a deviation has no lift
-        blocks = Blocks(stiffness, self._unbalanced.T)
+        blocks = Blocks(stiffness, self._unbalanced.T, self.blocks.rigid)
         return PartCondensation(Condensation(blocks, self.modes.stop - 1, terms[: len(stiffness)], terms))
 
     def scatter(self, deviations: np.ndarray, weights: np.ndarray) -> np.ndarray:

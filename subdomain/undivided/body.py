@@ -7,8 +7,9 @@ from scipy import sparse
 
 from sepfeti.subdomain.local import LocalProblem
 from sepfeti.subdomain.random.model import RegionModel
+from sepfeti.subdomain.undivided.contrast import Contrast
 from sepfeti.subdomain.undivided.form import Form
-from sepfeti.subdomain.undivided.level import Level, Reactions, solve_systems
+from sepfeti.subdomain.undivided.level import Level, Reactions, explained
 from sepfeti.subdomain.undivided.systems import Layout, Systems
 
 
@@ -42,6 +43,7 @@ class Undivided:
         stiffness = sparse.diags(1.0 + (pairs[0] == pairs[1])) @ form.stiffness[inner]
         self.weights = np.concatenate([[1.0], *(draw.at_zero() for draw in form.draws)])  # at xi = 0
         self._entries = stiffness @ self.weights
+        self._contrast = Contrast(form, self._systems, self.weights)
         self.centre = self.extend(form.values, form.load @ self.weights)[free]
 
         self.residual = form.load - form.times(np.concatenate([self.centre, form.values[self.size :]]))
@@ -49,7 +51,7 @@ class Undivided:
         reactions = Reactions.of(offsets, [form.times(support)[free] for support in self.supports.T])
         assembly = sparse.vstack([stiffness, self.residual[free]], format="csr")
         width = float(np.median(form.spacings)) if form.coordinates is not None else 0.0
-        self.level = Level(form.draws, assembly, self._systems, reactions, width)
+        self.level = Level(form.draws, assembly, self._systems, reactions, width, solver=self._changes)
 
     def solve(self, xi: np.ndarray) -> np.ndarray:
         """u (size, n) at all inputs (n, inputs)."""
@@ -64,6 +66,32 @@ class Undivided:
 
     def extend(self, values: np.ndarray, load: np.ndarray | float = 0.0) -> np.ndarray:
         """The solution at xi = 0 on all the form's unknowns, for other fixed values (zero where free) and loads."""
-        forces = (load - self.form.times(values) @ self.weights)[: self.size]
-        solution = solve_systems(self._systems, np.concatenate([self._entries, forces])[:, None])
+        with explained():
+            if self._contrast.extreme(self.weights[:, None])[0]:
+                loads = np.broadcast_to(load, values.shape)[: self.size, None]
+                solution = self._contrast.solve(np.zeros((1, self.inputs)), self._entries[:, None], loads, values)
+            else:
+                forces = (load - self.form.times(values) @ self.weights)[: self.size]
+                solution = self._systems.solve(np.concatenate([self._entries, forces])[:, None])
         return np.concatenate([solution[:, 0], values[self.size :]])
+
+    def rounding(self) -> float:
+        """About the Euclidean error of `centre`: its answer to a last digit in each diagonal entry of the stiffness."""
+        field = np.concatenate([self.centre, self.form.values[self.size :]])
+        forces = self._contrast.diagonal_forces(self.weights, field) * np.finfo(float).eps / 2
+        error = self.extend(np.zeros(len(field)), forces)
+        return float(np.linalg.norm(error))
+
+    def _changes(self, xi: np.ndarray, weights: np.ndarray, entries: np.ndarray) -> np.ndarray:
+        """u - centre (size, n), from the level's inputs, their weights, and the entries and loads assembled."""
+        extreme = self._contrast.extreme(weights)
+        if not extreme.any() or not self.size:
+            return self._systems.solve(entries)
+        changes, inputs = np.empty((self.size, len(xi))), np.zeros((np.count_nonzero(extreme), self.inputs))
+        if not extreme.all():
+            changes[:, ~extreme] = self._systems.solve(entries[:, ~extreme])
+        inputs[:, self.level.columns] = xi[extreme]
+        loads = self.form.load @ weights[:, extreme]
+        start = np.concatenate([self.centre, self.form.values[self.size :]])
+        changes[:, extreme] = self._contrast.solve(inputs, entries[: -self.size, extreme], loads[: self.size], start)
+        return changes

@@ -15,6 +15,7 @@ from sepfeti.launch.run.methods.by_feti import FetiRun
 from sepfeti.launch.run.methods.in_bases import BasesRun, start_proving
 from sepfeti.launch.run.methods.partitioned import Partitioned, Stored
 from sepfeti.launch.run.methods.prospects import Prospects
+from sepfeti.launch.run.methods.rounding import check_rounding
 from sepfeti.launch.run.methods.sampled import SampledRun
 from sepfeti.launch.run.methods.separated import SeparatedRun
 from sepfeti.launch.run.methods.spread import Spread
@@ -57,6 +58,7 @@ class Method:
 
     def run(self) -> Steps:
         stored, (method, reason) = self._stored, self._prospects.first_method()
+        yield from check_rounding(self._case, self._layout)
         if self.dropped:
             yield "note", {"text": "the stored samples do not serve these settings, so sampling starts afresh"}
         if stored is not None and stored[1].method == "sampled":
@@ -202,7 +204,7 @@ class Method:
 
     @cached_property
     def _partitioned(self) -> Partitioned:
-        return Partitioned(self._settings, self._layout, self._stored)
+        return Partitioned(self._settings, self._layout, self._stored, self._spread.largest)
 
     @cached_property
     def _separated(self) -> SeparatedRun:
