@@ -117,7 +117,6 @@ UNDIVIDED_BYTES = 2e9  # that each process may spend on its own copy of the body
 # The squared error stays below its expectation plus these multiples of its eigenvalues' norm and of the largest. For a
 # single shape that is 2.9 standard errors, Student's 99.3% for the replicates; for many it is above the normal 99%.
 BULK_MARGIN, PEAK_MARGIN = 3.4, 4.0
-USUAL_MARGIN = 5.0  # what that does to the number of samples
 MAX_GAIN = 3.0  # of the linear response as a control; it is near 1 where the control is any good
 
 # The sampled method's plan
@@ -189,6 +188,6 @@ FACTOR_PRICE, FACTOR_CALL = 4.0, 2e-3  # of one with its own factors: undivided 
 
 # The levels of the undivided body
 
-PILOT_SECONDS, PILOT_PAIRS = 0.05, (8, 256)
+PILOT_SECONDS, PILOT_PAIRS = 0.1, (16, 64)
 MOST_SLOPES, SLOPE_SECONDS = 2e7, 4e-11  # entries of the linear response's matrix; the time of each in one solve
-RUNG_PENALTY = 1.2  # a difference has heavier tails than a small pilot shows
+RUNG_PENALTY = 1.0  # a difference has heavier tails than a small pilot shows

@@ -7,7 +7,7 @@ import numpy as np
 
 from sepfeti.coordinator import tuning
 from sepfeti.coordinator.reduced.sampling import LEVEL_PILOT, PROVING, Scales
-from sepfeti.coordinator.sampled.estimate import Frame, effects
+from sepfeti.coordinator.sampled.estimate import Frame, bound, effects, scatter_of
 from sepfeti.coordinator.sampled.ladder import power_of_two
 from sepfeti.coordinator.sampled.tails import fitted
 from sepfeti.interface.messages import LevelOutline
@@ -52,7 +52,7 @@ def choose_levels(
     design: Design,
     tolerance: float,
 ) -> LevelChoice:
-    """The chain with the least sum of sqrt(variance times cost), whose square is the work for a given error."""
+    """The chain with the least sum of a draw's error bound times the root of its cost: the root of the work."""
     pairs = power_of_two(tuning.PILOT_SECONDS / outlines[-1].cost, *tuning.PILOT_PAIRS)
     points, judged = design.pilot(LEVEL_PILOT, 0, pairs, mirrored=True), slice(nodes.shape[1])
     [values] = replica.ask(ReplicaRole.pilot, range(len(outlines)), nodes, design, points)
@@ -62,7 +62,7 @@ def choose_levels(
     def work(fine: int, coarse: int | None, factor: float = 1.0, extra: float = 0.0) -> float:
         own = effects(values[fine], None if coarse is None else values[coarse], points.weights, scales)
         cost = outlines[fine].cost + (0.0 if coarse is None else outlines[coarse].cost) + tuning.SAMPLE_SECONDS + extra
-        return float(np.sqrt(own.var(axis=2).sum(axis=1).max() * factor * cost))
+        return max(bound(scatter_of(statistic)) for statistic in own) * np.sqrt(own.shape[2] * factor * cost)
 
     one, other = np.hsplit(values[-1], 2)
     shares = points.weights.reshape(2, -1).sum(axis=0) / points.weights.sum()
@@ -75,7 +75,7 @@ def choose_levels(
         if level.size * level.inputs <= tuning.MOST_SLOPES:
             # The slopes take two solves for each input, which the work at this tolerance must repay.
             sampling = work(fine, None, factor, tuning.SLOPE_SECONDS * level.size * level.inputs)
-            slopes = 2 * level.inputs * level.cost * tolerance**2 / tuning.USUAL_MARGIN
+            slopes = 2 * level.inputs * level.cost * tolerance**2
             options.append((np.sqrt(sampling**2 + slopes), LevelChoice([fine], True)))
         for coarse, (spent, choice) in enumerate(best):
             chain = LevelChoice([*choice.numbers, fine], choice.controlled)

@@ -9,8 +9,10 @@ from sepfeti.interface.points import Design, Points
 from sepfeti.interface.tilt import SHIFTS, Tilt
 
 
-def first_design(seed: int, led: np.ndarray, uniform: np.ndarray, reach: np.ndarray, spread: np.ndarray) -> Design:
-    """For the `led` inputs, from each one's `reach` and its region's `spread`.
+def first_design(
+    seed: int, inputs: int, led: np.ndarray, uniform: np.ndarray, reach: np.ndarray, spread: np.ndarray
+) -> Design:
+    """For those of the `inputs` that are `led`, from each one's `reach` and its region's `spread`.
 
     About one wide input is out in its tails in each draw.
     """
@@ -18,7 +20,7 @@ def first_design(seed: int, led: np.ndarray, uniform: np.ndarray, reach: np.ndar
     shifted = min(tuning.MOST_SHIFTED, tuning.FIRST_SHIFTED / max(len(wide), 1))
     shares = np.tile(np.where(SHIFTS == 0, 1 - shifted, shifted / (len(SHIFTS) - 1)), (len(wide), 1))
     even = np.argsort(-reach, kind="stable")[: tuning.MOST_EVEN]
-    if len(led) > tuning.FEW_INPUTS and not len(wide):
+    if (len(wide) or inputs) > tuning.FEW_INPUTS:
         even = even[:0]
     return Design(seed, led, uniform, even, Tilt(wide, reach[wide], shares))
 

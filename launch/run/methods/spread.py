@@ -34,7 +34,8 @@ class Spread:
         led = np.concatenate([first + own for first, own in zip(self._firsts, self._led)])
         uniform = [model.families[column] == "uniform" for model, own in zip(self._models, self._led) for column in own]
         spreads = np.repeat(self._spreads, [len(own) for own in self._led])
-        return first_design(self._seed, led, np.array(uniform, dtype=bool), np.concatenate(self._reaches), spreads)
+        reaches = np.concatenate(self._reaches)
+        return first_design(self._seed, self.inputs, led, np.array(uniform, dtype=bool), reaches, spreads)
 
 
 def led_inputs(model: RegionModel) -> np.ndarray:
