@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sepfeti
-from sepfeti.launch.run.methods.spread import Spread
+from sepfeti.launch.run.methods.prospects import Prospects
 from sepfeti.subdomain.undivided import systems
 
 WAYS = {
@@ -47,7 +47,7 @@ def solve(table):
 
 def check(way, means, spread, tolerance, monkeypatch, start=0, **options):
     if way == "feti":
-        monkeypatch.setattr(Spread, "compressible", False)
+        monkeypatch.setattr(Prospects, "tries_bases", False)
     solution = solve(chain(means, spread, start=start, tolerance=tolerance, **options, **WAYS[way]))
     stretches, end = min(means) / np.array(means), solution.quantity("end")
     std = np.linalg.norm(stretches) * np.exp(spread**2) * np.sqrt(np.expm1(spread**2))

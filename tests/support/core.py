@@ -89,7 +89,7 @@ class Core:
         processes = Processes()
         layout = distribute(case, Team(processes, lambda index: Owner(case, index, processes), lambda error: error))
         self.borders = [outline.border for outline in layout.outlines]
-        self.layout, self.partitioned = layout, Partitioned(case.solver, layout, None)
+        self.layout, self.partitioned = layout, Partitioned(case.solver, layout, None, 0.0)
         self.bases, self.sweeps = (
             self.partitioned.bases,
             SeparatedRun(case.solver, layout, self.partitioned, None).sweeps,

@@ -124,7 +124,7 @@ def test_samples_are_kept_if_they_serve_the_new_settings(ladder, change, kept, t
 @every_ladder
 @pytest.mark.parametrize("stop", [after("sweep", 2), lambda events: False], ids=["checkpoint", "result"])
 def test_sampling_can_take_over_from_a_stored_separated_run(ladder, stop, tmp_path, monkeypatch):
-    monkeypatch.setattr("sepfeti.launch.run.methods.spread.Spread.compressible", ladder != "feti")
+    monkeypatch.setattr("sepfeti.launch.run.methods.prospects.Prospects.tries_bases", ladder == "bases")
     stored = run(corner(tolerance=1e-2), tmp_path, stop)
     solver = {"method": "sampled", "undivided": ladder == "undivided", "tolerance": TOLERANCES[ladder]}
     resumed = run(corner(**solver), tmp_path, resume=stored.path).solution

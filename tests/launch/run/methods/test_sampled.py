@@ -31,7 +31,7 @@ import sepfeti
 from sepfeti.coordinator import tuning
 from sepfeti.interface.processes import Processes
 from sepfeti.launch.run import driver
-from sepfeti.launch.run.methods.spread import Spread
+from sepfeti.launch.run.methods.prospects import Prospects
 
 SPREADS = (0.3, 0.4, 0.2)
 every_ladder = pytest.mark.parametrize("ladder", LADDERS)
@@ -112,7 +112,7 @@ def test_the_mesh_makes_up_for_a_coarser_grid(tmp_path, monkeypatch):
 @every_ladder
 @pytest.mark.parametrize("given", ["in Python", "by files"])
 def test_regions_given_as_matrices(ladder, given, tmp_path, monkeypatch):
-    monkeypatch.setattr(Spread, "compressible", ladder != "feti")
+    monkeypatch.setattr(Prospects, "tries_bases", ladder == "bases")
     tables = [
         {"stiffness": [chain([2, 2]), chain([1, 1])], "numbering": [0, 1, 2], "fixed": [0], "values": [0.5]},
         {"stiffness": [chain([1]), chain([0.25])], "numbering": [2, 3], "load": [0, 1]},
