@@ -10,7 +10,7 @@ from sepfeti.subdomain.random.model import RegionModel
 from sepfeti.subdomain.undivided.contrast import Contrast
 from sepfeti.subdomain.undivided.form import Form
 from sepfeti.subdomain.undivided.level import Level, Reactions, explained
-from sepfeti.subdomain.undivided.systems import Layout, Systems
+from sepfeti.subdomain.undivided.systems import Locations, Systems
 
 
 class Undivided:
@@ -39,7 +39,7 @@ class Undivided:
 
         inner, free = np.flatnonzero(form.pairs[1] < self.size), slice(self.size)
         pairs, coordinates = form.pairs[:, inner], None if form.coordinates is None else form.coordinates[free]
-        self._systems = Systems(pairs, Layout(form.nodes[free], form.directions[free], coordinates), backend)
+        self._systems = Systems(pairs, Locations(form.nodes[free], form.directions[free], coordinates), backend)
         stiffness = sparse.diags(1.0 + (pairs[0] == pairs[1])) @ form.stiffness[inner]
         self.weights = np.concatenate([[1.0], *(draw.at_zero() for draw in form.draws)])  # at xi = 0
         self._entries = stiffness @ self.weights

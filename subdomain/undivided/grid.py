@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from sepfeti.subdomain.undivided.form import Form
-from sepfeti.subdomain.undivided.systems import Layout
+from sepfeti.subdomain.undivided.systems import Locations
 
 SPARSE_NODE = 0.7  # of the width: a node this far from all others keeps its own unknowns, as the grid would add some
 DIGITS = 5  # of a position in a cell; a node that misses a grid line by rounding would widen the stencil
@@ -30,7 +30,7 @@ class BackgroundGrid:
         """The number of the cell that holds each point (n, dim)."""
         return np.ravel_multi_index(tuple(self._places(points).astype(int).T), self.shape, mode="clip")
 
-    def interpolation(self, form: Form, coordinates: np.ndarray) -> tuple[sparse.csr_matrix, Layout]:
+    def interpolation(self, form: Form, coordinates: np.ndarray) -> tuple[sparse.csr_matrix, Locations]:
         """The multilinear map from the grid's unknowns to the body's free ones, and where the former lie.
 
         A grid node on a fixed node is fixed too. The shape functions of the others are cut off at the supports.
@@ -49,7 +49,7 @@ class BackgroundGrid:
         matrix = sparse.csr_matrix((weights[rows, slots], (rows, columns)), shape=(form.free, len(distinct)))
         on_grid = self.origin + self.width * (below[rows[first]] + corners[slots[first]])
         positions = np.where(distinct[:, None] < 0, coordinates[rows[first]], on_grid)
-        return matrix, Layout(distinct // components, distinct % components, positions)
+        return matrix, Locations(distinct // components, distinct % components, positions)
 
     def _places(self, points: np.ndarray) -> np.ndarray:
         return np.round((points - self.origin) / self.width, DIGITS)

@@ -20,7 +20,7 @@ QUICK_SECONDS = 3e-4  # a band that takes less is never beaten by a sparse facto
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class Locations:
     """Where n unknowns lie."""
 
     nodes: np.ndarray  # (n,) a number that those of one node share
@@ -43,7 +43,7 @@ class Layout:
 class Systems:
     """For matrices whose upper triangle has entries at `pairs` (2, e). `seconds` is the time of one system."""
 
-    def __init__(self, pairs: np.ndarray, layout: Layout, backend: str) -> None:
+    def __init__(self, pairs: np.ndarray, layout: Locations, backend: str) -> None:
         self.size, self._pairs, self._layout, self._backend = len(layout.nodes), pairs, layout, backend
         self._diagonal = np.flatnonzero(pairs[0] == pairs[1])
         self.seconds, self._order = factor_seconds(self.size, pairs.shape[1], *layout.kind), None

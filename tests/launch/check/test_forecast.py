@@ -7,10 +7,11 @@ import sepfeti
 from sepfeti.launch.check.forecast import MEANS
 from sepfeti.launch.check.inspection import inspect_case
 from sepfeti.launch.check.sizing import estimate
+from sepfeti.subdomain.random import lognormal
 
 ONE = {"kind": "lognormal", "log_mean": 0, "log_std": 0.3}
 ROUGH = ONE | {"covariance": "exponential", "length": 0.3}
-WILD = ONE | {"log_std": 2, "covariance": "gaussian", "length": 0.2, "terms": 30}
+WILD = ONE | {"log_std": 2, "covariance": "gaussian", "length": 0.55, "terms": 5}
 
 
 def case(coefficient, solver, cells=4, **region):
@@ -51,10 +52,12 @@ def test_a_tolerance_that_no_sampling_reaches_points_to_the_separated_method():
     assert "probably separated" in report(ONE | {"log_std": 1}, {"tolerance": 1e-6})
 
 
-def test_a_poor_sum_of_exponentials_is_noted_for_the_separated_method_only():
+def test_a_poor_sum_of_exponentials_is_noted_for_the_separated_method_only(monkeypatch):
+    monkeypatch.setattr(lognormal, "MAX_ANCHORS", 3)
     for solver, noted in (({"rank": 1, "degree": 1}, True), ({"max_samples": 1024}, False)):
-        assert ("exponentials" in report(WILD, solver, 16)) == noted
-        assert any("exponentials" in note for note in sepfeti.solve(case(WILD, solver, 16)).notes) == noted
+        solver = solver | {"tolerance": 0.1}
+        assert ("exponentials" in report(WILD, solver)) == noted
+        assert any("exponentials" in note for note in sepfeti.solve(case(WILD, solver)).notes) == noted
 
 
 def test_a_whole_field_that_is_less_exact_than_the_tolerance_says_so():

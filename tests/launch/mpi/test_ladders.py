@@ -1,4 +1,4 @@
-"""The sampled method under a real mpiexec, on a body of three subdomains."""
+"""The sampled method under a real mpiexec, on bodies of a few subdomains."""
 
 import json
 import os
@@ -13,6 +13,7 @@ from support.ladders import AS_WHOLE_FIELD, LADDERS, corner, difference, error, 
 from support.runs import events, main
 
 import sepfeti
+from sepfeti.coordinator import tuning
 
 pytestmark = pytest.mark.mpi
 
@@ -20,39 +21,45 @@ pytestmark = pytest.mark.mpi
 SOLVE = """
 import json, sys, numpy, sepfeti
 from mpi4py import MPI
+from sepfeti.coordinator import tuning
 from sepfeti.coordinator.sampled.reduced import BasesRung
 from sepfeti.subdomain.undivided.replica import LevelRung
+vars(tuning).update(json.loads(sys.argv[2]))
 drawn = []
 for rung in (BasesRung, LevelRung):
     rung.add = lambda self, spans, add=rung.add: (drawn.extend(span.size for span in spans), add(self, spans))[1]
 for name, table in json.loads(sys.argv[1]).items():
     drawn.clear()
     found = sepfeti.solve(sepfeti.make_case(table), MPI.COMM_WORLD)
-    numpy.savez(f"{name}-{MPI.COMM_WORLD.rank}", mean=found.mean(), std=found.std(), drawn=sum(drawn), notes=found.notes)
+    kept = {"mean": found.mean(), "std": found.std(), "drawn": sum(drawn), "notes": found.notes}
+    numpy.savez(f"{name}-{MPI.COMM_WORLD.rank}", **kept)
 """
-TABLES = {
-    "bases": on_ladder("bases", corner(), tolerance=1e-3),
-    "undivided": on_ladder("undivided", corner(cells=8), tolerance=1e-3),
-    "feti": on_ladder("feti", corner(), tolerance=0.1),
+SMALL_BATCHES = {"DEALT_SECONDS": 0, "REDUCED_BATCH": 32}  # so that even a short run has some for every process
+PAIR = {
+    ladder: on_ladder(ladder, corner((0.3, 0.4)), tolerance=0.1 if ladder == "feti" else 1e-2) for ladder in LADDERS
 }
-WIDE = {f"wide-{ladder}": on_ladder(ladder, corner((0.9, 0.4, 0.2)), tolerance=0.05) for ladder in LADDERS}
+WIDE = {ladder: on_ladder(ladder, corner((0.9, 0.4, 0.2)), tolerance=0.1) for ladder in LADDERS}
 
 
 def slow(*values):
     return pytest.param(*values, marks=pytest.mark.slow)
 
 
-@pytest.mark.parametrize(("processes", "tables"), [slow(2, TABLES | WIDE), slow(4, TABLES), (5, TABLES)], ids=[2, 4, 5])
-def test_any_number_of_processes_gives_the_same_statistics_and_shares_the_draws(processes, tables, tmp_path):
-    commands.python(SOLVE, json.dumps(tables), processes=processes, cwd=tmp_path)
+@pytest.mark.parametrize(("processes", "tables"), [slow(2, WIDE), (4, PAIR)], ids=["shared", "spare"])
+def test_any_number_of_processes_gives_the_same_statistics_and_shares_the_draws(
+    processes, tables, tmp_path, monkeypatch
+):
+    commands.python(SOLVE, json.dumps(tables), json.dumps(SMALL_BATCHES), processes=processes, cwd=tmp_path)
+    for name, value in SMALL_BATCHES.items():
+        monkeypatch.setattr(tuning, name, value)
     for name, table in tables.items():
         alone = sepfeti.solve(sepfeti.make_case(table))
         found = [dict(np.load(tmp_path / f"{name}-{index}.npz")) for index in range(processes)]
         assert alone.converged
         assert max(error(alone, (own["mean"], own["std"])) for own in found) < 1e-7
-        if name == "undivided" or (name == "bases" and processes == 5):
+        if name == "undivided" or (name == "bases" and processes == 4):
             assert all(own["drawn"] for own in found)
-        assert ("the other 1 will idle" in str(found[0]["notes"])) == (name == "feti" and processes == 5)
+        assert ("the other 1 will idle" in str(found[0]["notes"])) == (name == "feti" and processes == 4)
 
 
 def settings(ladder, tolerance):

@@ -60,7 +60,7 @@ def test_the_script_carries_the_site_s_options_and_the_case_s_size(plate, script
     assert int(large["mem-per-cpu"][:-1]) > int(small["mem-per-cpu"][:-1])
 
 
-def test_a_sampled_case_gets_tasks_beyond_its_subdomains_and_the_whole_body_on_each(plate):
+def test_a_sampled_case_gets_tasks_beyond_its_subdomains_and_the_whole_body_on_each(plate, script):
     sampled = ("--set", "mesh.cells_per_unit=40", "--set", "solver.method=sampled")
     whole = directives(script(plate, *sampled, "--set", "solver.undivided=true"))
     divided = directives(script(plate, *sampled, "--set", "solver.undivided=false"))

@@ -83,7 +83,13 @@ def test_given_matrices(route):
     check(given_parts(ROD | {"fixed": [0]}, loaded))
 
 
-@pytest.mark.parametrize(("backend", "module"), [("cholmod", "sksparse.cholmod"), ("petsc", "petsc4py")])
+@pytest.mark.parametrize(
+    ("backend", "module"),
+    [
+        pytest.param("cholmod", "sksparse.cholmod", marks=pytest.mark.cholmod),
+        pytest.param("petsc", "petsc4py", marks=pytest.mark.petsc),
+    ],
+)
 def test_other_back_ends(monkeypatch, backend, module):
     pytest.importorskip(module)
     monkeypatch.setattr(systems, "BATCHED_UNKNOWNS", (0, 0))

@@ -7,6 +7,7 @@ import pytest
 from support.ladders import (
     AS_WHOLE_FIELD,
     MEANS,
+    after,
     bar,
     bar_statistics,
     by_quadrature,
@@ -30,7 +31,6 @@ WHOLE = bar([lognormal(0.3) | AS_WHOLE_FIELD])
         (corner(cells=2), "separated", "rank of about"),
         (corner(cells=2, rank=2), "separated", "as the case asks"),
         (corner((1.5, 0.3, 0.3), cells=2, tolerance=1e-2), "sampled", "standard deviation 1.5"),
-        (corner((1.2, 1.2, 1.2), cells=2, tolerance=3e-3), "sampled", "pilot"),
         (WHOLE | {"solver": {"tolerance": 1e-2}}, "sampled", "a field is whole"),
         (bar([1, 2], method="sampled"), "separated", "nothing is random"),
     ],
@@ -41,6 +41,16 @@ def test_a_run_says_what_it_chose_and_why(table, method, reason, tmp_path):
     assert said["method"] == done.solution.method == method
     assert reason in said["reason"]
     assert done.solution.profile["choice"] == said["reason"]
+
+
+@pytest.mark.parametrize(("seconds", "method", "reason"), [(1e4, "sampled", "faster"), (1e-6, "separated", "slower")])
+def test_a_pilot_decides_by_the_separated_methods_price(seconds, method, reason, tmp_path, monkeypatch):
+    monkeypatch.setattr(choice, "separated_seconds", lambda rank, blocks: seconds)
+    monkeypatch.setattr(tuning, "TAME_SPREAD", 0)
+    done = run(corner(cells=2, tolerance=2e-4), tmp_path, after("method"))
+    [said] = done.choices
+    assert said["method"] == method
+    assert re.match(f"a pilot shows .* to be {reason}", said["reason"])
 
 
 def test_with_nothing_random_the_sampled_method_gives_the_one_solution():

@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 from scipy import linalg, sparse, special
 from support.bodies import ELASTICITY, box_table, build, unit_mesh, warp
 
+from sepfeti.coordinator import tuning
 from sepfeti.launch.check.inspection import inspect_case
-from sepfeti.launch.check.sizing import size_up, take_inventory
+from sepfeti.launch.check.sizing import estimate
 from sepfeti.problem.case import limits
 from sepfeti.problem.case.casefile import make_case
 from sepfeti.problem.errors import InputError
@@ -253,10 +254,14 @@ def test_a_truncated_field_of_the_widest_spread_has_an_exact_coefficient():
     np.testing.assert_allclose(stiffness.coefficients(xi), np.exp(modes @ xi.T))
 
 
-def test_check_describes_a_whole_field_and_does_not_count_its_inputs_as_modes():
+def test_check_describes_a_whole_field_and_does_not_count_its_inputs_as_modes(monkeypatch):
     case = make_case(box_table(40, coefficient=ROUGH))
     assert any("whole: 3,200 inputs" in line for line in inspect_case(case))
-    assert 3e6 < sum(size_up(take_inventory(case)).kept) < 2e7
+    monkeypatch.setattr(tuning, "MOST_SLOPES", 0)
+    number = {key: ROUGH[key] for key in ROUGH.keys() - {"covariance", "length"}}
+    plain = make_case(box_table(40, coefficient=number) | {"solver": {"method": "sampled", "undivided": True}})
+    # A mode for each input, at 3,200 points, would take 80 MB.
+    assert 0 < estimate(case).memory(1) - estimate(plain).memory(1) < 2e7
 
 
 @pytest.mark.parametrize(
