@@ -57,8 +57,8 @@ class Weighting:
         sums[:, first : first + width] = np.einsum("kjr,jr->kr", values.reshape(len(values), *weights.shape), weights)
         return sums
 
-    def negated(self) -> "Weighting":
-        return Weighting(-self.weights, self.span)
+    def times(self, factor: float) -> "Weighting":
+        return Weighting(factor * self.weights, self.span)
 
     def folded(self) -> "Weighting":
         """For the first halves of mirrored pairs alone, where the second halves have the same values."""

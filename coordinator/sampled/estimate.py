@@ -15,7 +15,7 @@ class Frame:
     """What the rungs' sums refer to, at the sampled nodes and then at the quantities that are `measured` on the way."""
 
     centre: np.ndarray  # from which deviations are taken
-    known: np.ndarray  # the linear response's variance; zero where that is not used
+    known: np.ndarray  # (rungs, nodes) the expectation of each rung's control; zero where it has none
     prescribed: float = 0.0  # the squared norm of values that the nodes leave out
     measured: int = 0
 
@@ -25,12 +25,13 @@ class Mixing:
     """How the averages of a deviation, of its square and of the linear response's square make the statistics."""
 
     weight: float  # the average weight on the first rung, whose expectation is 1
-    gain: float  # of the linear response as a control
+    gains: np.ndarray  # (rungs,) of the controls
 
-    def statistics(self, averages: np.ndarray, known: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
-        """The mean's shift from the centre, and the variance, from the sum (3, n) of the rungs' averages."""
-        shift = averages[0] / self.weight
-        return shift, np.maximum(averages[1] - self.weight * shift**2 - self.gain * (averages[2] - known), 0)
+    def statistics(self, averages: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The mean's shift from the centre, and the variance, from the rungs' averages (rungs, 3, n)."""
+        first, second, _ = averages.sum(axis=0)
+        shift = first / self.weight
+        return shift, np.maximum(second - self.weight * shift**2 - self.gains @ (averages[:, 2] - known), 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,8 +85,8 @@ def std_slope(variance: np.ndarray, noise: np.ndarray) -> np.ndarray:
 def assess(averages: Sequence[np.ndarray], weights: np.ndarray, frame: Frame, tolerance: float) -> Assessment:
     """From each rung's `averages` (3, nodes, replicates), and the first one's average `weights` (replicates,)."""
     judged = slice(len(frame.centre) - frame.measured)
-    total = np.sum([own.mean(axis=2) for own in averages], axis=0)
-    shift, variance = Mixing(weights.mean(), 0.0).statistics(total, frame.known)
+    total, gains = np.mean(averages, axis=3), np.zeros(len(averages))
+    shift, variance = Mixing(weights.mean(), gains).statistics(total, frame.known)
 
     # What each replicate does to the two statistics. Only the first rung's weights are not cancelled by a difference.
     of_mean = [scatter_of(own[0]) for own in averages]
@@ -94,14 +95,15 @@ def assess(averages: Sequence[np.ndarray], weights: np.ndarray, frame: Frame, to
     of_mean[0] = (of_mean[0] - shift[:, None] * of_weight) / weights.mean()
     of_variance[0] += shift[:, None] ** 2 * of_weight
 
-    control, slope = scatter_of(averages[0][2]), std_slope(variance, np.zeros(1))
-    scaled, gain = (slope * control)[judged], 0.0
-    if scaled.any():
-        gain = np.vdot(scaled, (slope * of_variance[0])[judged]) / np.vdot(scaled, scaled)
-        gain = float(np.clip(gain, 0, tuning.MAX_GAIN))
-        # Fitting the gain has used up one of the replicates.
-        of_variance[0] = (of_variance[0] - gain * control) * ((len(weights) - 1) / (len(weights) - 2))
-    mixing = Mixing(float(weights.mean()), gain)
+    slope = std_slope(variance, np.zeros(1))
+    for rung, own in enumerate(averages):
+        control = scatter_of(own[2])
+        if (scaled := (slope * control)[judged]).any():
+            gain = np.vdot(scaled, (slope * of_variance[rung])[judged]) / np.vdot(scaled, scaled)
+            gains[rung] = np.clip(gain, 0, tuning.MAX_GAIN)
+            # Fitting the gain has used up one of the replicates.
+            of_variance[rung] = (of_variance[rung] - gains[rung] * control) * ((len(weights) - 1) / (len(weights) - 2))
+    mixing = Mixing(float(weights.mean()), gains)
     mean, variance = frame.centre + shift, mixing.statistics(total, frame.known)[1]
 
     slope = std_slope(variance, np.linalg.norm(np.hstack(of_variance), axis=1))

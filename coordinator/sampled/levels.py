@@ -18,10 +18,17 @@ from sepfeti.interface.roles import ReplicaRole
 
 @dataclass(frozen=True)
 class LevelChoice:
-    """The `numbers` of the levels in use, ending with the finest. The first may be `controlled`."""
+    """The `numbers` of the levels in use, ending with the finest, and whether each one's rung is `controlled`."""
 
     numbers: list[int]
-    controlled: bool
+    controlled: list[bool]
+
+
+def solve_seconds(outlines: Sequence[LevelOutline], fine: int, coarse: int | None, controlled: bool) -> float:
+    """Of one solve on the rung of the level `fine` less `coarse`."""
+    levels = [outlines[number] for number in (fine, coarse) if number is not None]
+    slopes = controlled * tuning.SLOPE_SECONDS * sum(level.size * level.inputs for level in levels)
+    return sum(level.cost for level in levels) + slopes + tuning.SAMPLE_SECONDS
 
 
 def control_factor(nonlinearity: float) -> float:
@@ -59,26 +66,27 @@ def choose_levels(
     values = (values + frame.centre[:, None])[:, judged]
     scales = Scales.of_draws(values[-1], points.weights, None, tolerance)
 
-    def work(fine: int, coarse: int | None, factor: float = 1.0, extra: float = 0.0) -> float:
-        own = effects(values[fine], None if coarse is None else values[coarse], points.weights, scales)
-        cost = outlines[fine].cost + (0.0 if coarse is None else outlines[coarse].cost) + tuning.SAMPLE_SECONDS + extra
-        return max(bound(scatter_of(statistic)) for statistic in own) * np.sqrt(own.shape[2] * factor * cost)
-
     one, other = np.hsplit(values[-1], 2)
     shares = points.weights.reshape(2, -1).sum(axis=0) / points.weights.sum()
     even, odd = (np.sum((half - (half @ shares)[:, None]) ** 2 @ shares) for half in (one + other, one - other))
     factor = control_factor(even / odd) if odd > 0 else 1.0
 
+    def cheapest(fine: int, coarse: int | None) -> tuple[float, bool]:
+        """The root of a rung's work, and whether it is controlled for that."""
+        own = effects(values[fine], None if coarse is None else values[coarse], points.weights, scales)
+        square, level = max(bound(scatter_of(statistic)) for statistic in own) ** 2 * own.shape[2], outlines[fine]
+        plain, controlled = (square * solve_seconds(outlines, fine, coarse, own) for own in (False, True))
+        controlled *= factor * (tuning.LEVEL_CONTROL if coarse is None else tuning.DIFFERENCE_CONTROL)
+        controlled += tuning.SLOPE_PRICE * level.inputs * level.cost * tolerance**2
+        if level.size * level.inputs > tuning.MOST_SLOPES or plain <= controlled:
+            return np.sqrt(plain), False
+        return np.sqrt(controlled), True
+
     best: list[tuple[float, LevelChoice]] = []
-    for fine, level in enumerate(outlines):
-        options = [(work(fine, None), LevelChoice([fine], False))]
-        if level.size * level.inputs <= tuning.MOST_SLOPES:
-            # The slopes take two solves for each input, which the work at this tolerance must repay.
-            sampling = work(fine, None, factor, tuning.SLOPE_SECONDS * level.size * level.inputs)
-            slopes = 2 * level.inputs * level.cost * tolerance**2
-            options.append((np.sqrt(sampling**2 + slopes), LevelChoice([fine], True)))
-        for coarse, (spent, choice) in enumerate(best):
-            chain = LevelChoice([*choice.numbers, fine], choice.controlled)
-            options.append((spent + tuning.RUNG_PENALTY * work(fine, coarse), chain))
+    for fine in range(len(outlines)):
+        options = []
+        for coarse, (spent, below) in [(None, (0.0, LevelChoice([], []))), *enumerate(best)]:
+            work, controlled = cheapest(fine, coarse)
+            options.append((spent + work, LevelChoice([*below.numbers, fine], [*below.controlled, controlled])))
         best.append(min(options, key=lambda option: option[0]))
     return best[-1][1]

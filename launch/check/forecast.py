@@ -18,6 +18,7 @@ MEANS: dict[Course, str] = {
 
 BASES_SECONDS = 2e-5  # of a solve in the local bases, for each subdomain; measured on tiles
 CONTROL_SHARE = 0.2  # times the cube of the spread: the share of plain samples that is left with the linear control
+SAMPLE_MARGIN = 5.0  # what the margin of the error estimate usually does to the number of samples
 DOUBT = 4  # the guessed times are no better than this factor, so a way that is dearer by less may yet be taken
 
 
@@ -59,7 +60,7 @@ def _ladders(prospects: Prospects) -> tuple[Course, ...]:
 def _sampling_seconds(prospects: Prospects, ladder: Course) -> float:
     """Infinite if a pilot would find the samples to be too many."""
     settings, share = prospects.settings, min(1, CONTROL_SHARE * prospects.spread**3)
-    samples = max(tuning.FEWEST_DRAWS, share * tuning.USUAL_MARGIN / 2 / settings.tolerance**2)
+    samples = max(tuning.FEWEST_DRAWS, share * SAMPLE_MARGIN / 2 / settings.tolerance**2)
     if samples > tuning.HOPELESS_SAMPLES * settings.max_samples:
         return float("inf")
     if ladder == "bases":

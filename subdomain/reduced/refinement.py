@@ -136,7 +136,7 @@ class MeshSums:
         start = solutions.start - self._centre
         self._tally.add(start + solutions.change, self._nodes.values(start + solutions.change), weighting)
         if less_start:
-            self._tally.add(start, self._nodes.values(start), weighting.negated())
+            self._tally.add(start, self._nodes.values(start), weighting.times(-1))
 
     def centre_at_nodes(self) -> np.ndarray:
         return self._nodes.values(self._centre)[:, 0]

@@ -44,6 +44,7 @@ class Undivided:
         self.weights = np.concatenate([[1.0], *(draw.at_zero() for draw in form.draws)])  # at xi = 0
         self._entries = stiffness @ self.weights
         self._contrast = Contrast(form, self._systems, self.weights)
+        self.extreme = bool(self._contrast.extreme(self.weights[:, None])[0])
         self.centre = self.extend(form.values, form.load @ self.weights)[free]
 
         self.residual = form.load - form.times(np.concatenate([self.centre, form.values[self.size :]]))
@@ -51,7 +52,7 @@ class Undivided:
         reactions = Reactions.of(offsets, [form.times(support)[free] for support in self.supports.T])
         assembly = sparse.vstack([stiffness, self.residual[free]], format="csr")
         width = float(np.median(form.spacings)) if form.coordinates is not None else 0.0
-        self.level = Level(form.draws, assembly, self._systems, reactions, width, solver=self._changes)
+        self.level = Level(form.draws, assembly, self._systems, reactions, width, None, self._changes, self.extreme)
 
     def solve(self, xi: np.ndarray) -> np.ndarray:
         """u (size, n) at all inputs (n, inputs)."""
@@ -67,7 +68,7 @@ class Undivided:
     def extend(self, values: np.ndarray, load: np.ndarray | float = 0.0) -> np.ndarray:
         """The solution at xi = 0 on all the form's unknowns, for other fixed values (zero where free) and loads."""
         with explained():
-            if self._contrast.extreme(self.weights[:, None])[0]:
+            if self.extreme:
                 loads = np.broadcast_to(load, values.shape)[: self.size, None]
                 solution = self._contrast.solve(np.zeros((1, self.inputs)), self._entries[:, None], loads, values)
             else:

@@ -28,10 +28,11 @@ Link = tuple[Draw, np.ndarray, np.ndarray, np.ndarray]  # a draw, and the map fr
 
 
 def levels(body: Undivided) -> list[Level]:
-    """The body's levels, from the coarsest to the exact one. Given matrices and tiny meshes have only that."""
+    """The body's levels, from the coarsest to the exact one. Given matrices, tiny meshes and extreme contrasts have
+    only that."""
     form, found = body.form, [body.level]
     meshed = all(isinstance(problem.stiffness, MeshStiffness) for problem in form.problems)
-    if not meshed or form.coordinates is None or not body.size or not body.inputs:
+    if not meshed or form.coordinates is None or not body.size or not body.inputs or body.extreme:
         return found
     # Any extension of a support gives the exact reaction. A smooth one makes a coarse level's error second order.
     supports = [body.extend(support) for support in body.supports.T]

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +13,8 @@ from sepfeti.subdomain.undivided.draws import Draw
 from sepfeti.subdomain.undivided.systems import Systems
 
 BATCH_NUMBERS = 1_000_000  # the weights drawn at once: enough to hide a loop over the regions
+NUDGE = 0.01  # of an input, for a derivative: a control needs two digits, and a contrast may leave only five
+SINGLE_RANGE = 1e-25, 1e25  # of the largest slope, well within that of single precision
 INPUT_SECONDS = 1.5e-8  # to draw an input and pass it on
 PRODUCT_SECONDS = 1.5e-9  # for each entry of a sparse map
 CALL_SECONDS = 2e-5  # for each draw in each batch
@@ -45,6 +48,7 @@ class Level:
     It reads the body's inputs `columns`. `cost` is in seconds for each sample, and `width` is that of a cell.
     `assembly` takes the weights, 1 and then those of the draws, to the entries and loads of the systems.
     `solver` takes the inputs, the weights and those entries to z, if the systems alone cannot be trusted to.
+    `extreme` says that they cannot even at xi = 0.
     """
 
     def __init__(
@@ -56,7 +60,9 @@ class Level:
         width: float,
         prolongation: sparse.csr_matrix | None = None,
         solver: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray] | None = None,
+        extreme: bool = False,
     ) -> None:
+        self._extreme = extreme or not systems.size
         self._solver = solver or (lambda xi, weights, entries: systems.solve(entries))
         self.size, self.width, self.prolongation = systems.size, width, prolongation
         self.columns = np.unique(np.concatenate([np.zeros(0, int), *(draw.columns for draw in draws)]))
@@ -90,6 +96,33 @@ class Level:
                     solutions[:, samples] = solved = self._solver(xi[samples], own, self._assembly @ own)
                 reactions[:, samples] = self._reactions(own, solved)
         return solutions, reactions
+
+    @cached_property
+    def slopes(self) -> np.ndarray:
+        """The derivatives of z and then of the reactions at xi = 0, (size + r, inputs). Few digits serve a control."""
+        count = len(self.columns)
+        respond = self.respond if self._extreme else self._linearised()
+        middle = np.vstack(respond(np.zeros((1, count))))
+        slopes = np.empty((len(middle), count))
+        for first in range(0, count, self._batch):
+            units = NUDGE * np.eye(min(self._batch, count - first), count, first)
+            slopes[:, first : first + self._batch] = (np.vstack(respond(units)) - middle) / NUDGE
+        return (
+            slopes.astype(np.float32) if SINGLE_RANGE[0] < np.abs(slopes).max(initial=0) < SINGLE_RANGE[1] else slopes
+        )
+
+    def _linearised(self) -> Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]:
+        """Like `respond`, but with the stiffness of xi = 0. As z is zero there, that errs only at second order."""
+        with explained():
+            factor = self._systems.factor(self._assembly @ self._weights(np.zeros((1, len(self.columns))))[:, 0])
+        loads = self._assembly[self._assembly.shape[0] - self.size :]
+
+        def respond(xi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            weights = self._weights(xi)
+            solutions = factor.solve(loads @ weights)
+            return solutions, self._reactions(weights, solutions)
+
+        return respond
 
     def _weights(self, xi: np.ndarray) -> np.ndarray:
         with np.errstate(over="ignore", invalid="ignore"):  # the solve reports it

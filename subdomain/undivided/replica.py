@@ -15,7 +15,7 @@ from sepfeti.subdomain.undivided.coarse import levels
 from sepfeti.subdomain.undivided.level import Level
 
 PRODUCTS_PER_ENTRY = 40  # so many products of coordinates take as long as one entry of a prolongation
-NUDGE = 0.01  # of an input, for a derivative: a control needs two digits, and a contrast may leave only five
+SIGNS = 1, -1  # of a rung's two levels
 BATCH_NUMBERS = 4_000_000  # in the solutions and inputs at hand
 
 
@@ -78,8 +78,7 @@ class Replica:
     def respond_to(self, chosen: Sequence[Level], columns: np.ndarray, xi: np.ndarray) -> list[np.ndarray]:
         responses = []
         for level in chosen:
-            own = xi if len(level.columns) == len(columns) else xi[:, np.searchsorted(columns, level.columns)]
-            solutions, reactions = level.respond(own)
+            solutions, reactions = level.respond(_read_by(level, columns, xi))
             responses.append(np.vstack([solutions, reactions - self.reactions[:, None]]))
         return responses
 
@@ -98,7 +97,7 @@ class Replica:
 class LevelRung:
     """Sums of the first of the `chosen` levels, less those of the second if there is one.
 
-    If `controlled`, draws are mirrored, and the linear response is summed as well.
+    If `controlled`, draws are mirrored, and the linear responses are summed as well.
     """
 
     def __init__(
@@ -113,7 +112,7 @@ class LevelRung:
         self._replica, self._levels, self._controlled = replica, chosen, controlled
         self._design, self._stream = design, stream
         self._sums = [_LevelSums(replica, level, nodes) for level in chosen]
-        self._known = _LevelSums(replica, chosen[0], nodes)
+        self._nodes = nodes
 
     def add(self, spans: Sequence[Span]) -> np.ndarray:
         totals = np.zeros(REPLICATES)
@@ -121,11 +120,12 @@ class LevelRung:
             points = self._design.draw(self._stream, span, self._controlled)
             weighting, (columns, xi) = Weighting.of(points), self._replica.inputs(self._levels, self._design, points)
             responses = self._replica.respond_to(self._levels, columns, xi)
-            for sums, response, signed in zip(self._sums, responses, (weighting, weighting.negated())):
-                sums.add(response, signed)
-            if self._controlled:
-                counted = weighting if len(self._design.tilt) else weighting.folded()
-                self._sums[0].add(self._slopes @ xi[: len(counted.weights)].T, counted, control=True)
+            counted = weighting.folded() if self._controlled and not len(self._design.tilt) else weighting
+            for level, sums, response, sign in zip(self._levels, self._sums, responses, SIGNS):
+                sums.add(response, weighting.times(sign))
+                if self._controlled:
+                    own = _read_by(level, columns, xi[: len(counted.weights)]).astype(level.slopes.dtype)
+                    sums.add((level.slopes @ own.T).astype(float), counted.times(sign), control=True)
             totals += weighting.totals()
         return totals
 
@@ -136,11 +136,13 @@ class LevelRung:
         return np.sum([self._local(subdomain, sums.on_mesh()) for sums in self._sums], axis=0)
 
     def known_at_nodes(self) -> np.ndarray:
-        """The variance of the linear response."""
-        return self._linear_variance.tally.at_nodes[2].sum(axis=1)
+        """The expectation of the control."""
+        zero = np.zeros(self._sums[0].tally.at_nodes.shape[1])
+        return sum((sums.tally.at_nodes[2].sum(axis=1) for sums in self._known), zero)
 
     def known_everywhere(self, subdomain: int) -> np.ndarray:
-        return self._local(subdomain, self._linear_variance.on_mesh())[2]
+        zero = np.zeros(len(self._replica.body.rows[subdomain]))
+        return sum((self._local(subdomain, sums.on_mesh())[2] for sums in self._known), zero)
 
     def _local(self, subdomain: int, sums: np.ndarray) -> np.ndarray:
         rows = self._replica.body.rows[subdomain]
@@ -149,30 +151,20 @@ class LevelRung:
         return local
 
     @cached_property
-    def _deviations(self) -> np.ndarray:
-        """The standard deviations of the inputs that the first level reads."""
-        return np.where(np.isin(self._levels[0].columns, self._design.led[self._design.uniform]), 3**-0.5, 1.0)
+    def _known(self) -> list["_LevelSums"]:
+        """A linear response's variance is the sum of those that each input causes alone."""
+        known, step = [], max(1, BATCH_NUMBERS // self._replica.body.size)
+        for level, sign in zip(self._levels if self._controlled else (), SIGNS):
+            variances = sign * np.where(np.isin(level.columns, self._design.led[self._design.uniform]), 1 / 3, 1.0)
+            known.append(_LevelSums(self._replica, level, self._nodes))
+            for own in (slice(first, first + step) for first in range(0, len(variances), step)):
+                known[-1].add(level.slopes[:, own].astype(float), Weighting(variances[own], Span(0, 1)), control=True)
+        return known
 
-    @cached_property
-    def _slopes(self) -> np.ndarray:
-        """The first level's derivatives (response, inputs) at zero."""
-        level, count = self._levels[0], len(self._deviations)
-        [middle] = self._replica.respond_to([level], level.columns, np.zeros((1, count)))
-        slopes, step = np.empty((len(middle), count)), max(1, BATCH_NUMBERS // (count + level.size))
-        for first in range(0, count, step):
-            units = NUDGE * np.eye(min(step, count - first), count, first)
-            slopes[:, first : first + step] = self._replica.respond_to([level], level.columns, units)[0]
-        slopes -= middle
-        slopes /= NUDGE
-        return slopes
 
-    @cached_property
-    def _linear_variance(self) -> "_LevelSums":
-        step = max(1, BATCH_NUMBERS // self._replica.body.size)
-        for first in range(0, len(self._deviations), step):
-            variances = self._deviations[first : first + step] ** 2
-            self._known.add(self._slopes[:, first : first + step], Weighting(variances, Span(0, 1)), control=True)
-        return self._known
+def _read_by(level: Level, columns: np.ndarray, xi: np.ndarray) -> np.ndarray:
+    """The level's own among the inputs `columns`, whose values are `xi`."""
+    return xi if len(level.columns) == len(columns) else xi[:, np.searchsorted(columns, level.columns)]
 
 
 class _LevelSums:

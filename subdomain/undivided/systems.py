@@ -66,7 +66,7 @@ class Systems:
             return solutions
         solutions = np.empty((self.size, entries.shape[1]))
         for solution, own in zip(solutions.T, entries.T if self.size else ()):
-            solution[:] = self._factor(own).solve(own[-self.size :, None])[:, 0]
+            solution[:] = self.factor(own).solve(own[-self.size :, None])[:, 0]
         if not np.isfinite(solutions).all():
             raise np.linalg.LinAlgError("The solution is not finite")
         return solutions
@@ -77,7 +77,7 @@ class Systems:
         """The same where the `entries` (e, n) have lost the rigid motions, given a `stiffness` as for `polished`."""
         entries = entries.copy()
         entries[self._diagonal] *= 1 + SHIFT
-        factors = [] if self._elimination else [self._factor(own) for own in entries.T]
+        factors = [] if self._elimination else [self.factor(own) for own in entries.T]
 
         def shifted_inverse(systems: np.ndarray, forces: np.ndarray) -> np.ndarray:
             if self._elimination:
@@ -90,7 +90,8 @@ class Systems:
             raise np.linalg.LinAlgError("The solution does not settle")
         return solutions
 
-    def _factor(self, entries: np.ndarray) -> Factor:
+    def factor(self, entries: np.ndarray) -> Factor:
+        """Of one system, for many loads."""
         pattern = self._numbered
         return self._factorise(
             sparse.csr_matrix((entries[pattern.data - 1], pattern.indices, pattern.indptr), pattern.shape)

@@ -64,7 +64,7 @@ def test_a_draw_counts_for_the_replicate_of_its_number(span, mirrored):
     numbers = np.tile(span.start + np.arange(span.size), 1 + mirrored)
     np.add.at(wanted, numbers % REPLICATES, points.weights[:, None] * points.xi / (1 + mirrored))
     assert weighting.by_replicate(points.xi.T) == pytest.approx(wanted.T)
-    assert weighting.negated().by_replicate(points.xi.T) == pytest.approx(-wanted.T)
+    assert weighting.times(-1).by_replicate(points.xi.T) == pytest.approx(-wanted.T)
     if mirrored:
         assert weighting.folded().totals() == pytest.approx(weighting.totals())
 

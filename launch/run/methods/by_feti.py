@@ -39,7 +39,7 @@ class FetiRun(SampledRun):
         cost = tuning.FACTOR_PRICE * layout.price.seconds + tuning.FACTOR_CALL * len(layout.subdomains)
         rung = Rung("mesh", self._top, cost, _batch(layout))
         at_nodes = self._top.centre_at_nodes()
-        super().__init__(case, layout, design, Ladder([rung], Frame(at_nodes, np.zeros(len(at_nodes))), design, 1))
+        super().__init__(case, layout, design, Ladder([rung], Frame(at_nodes, np.zeros((1, len(at_nodes)))), design, 1))
 
     @classmethod
     def prepare(cls, case: Case, layout: Layout, partitioned: Partitioned, spread: Spread) -> "FetiRun":
@@ -59,8 +59,9 @@ class FetiRun(SampledRun):
     def _choices(self) -> Arrays:
         return {}
 
-    def _sums(self, subdomain: int) -> tuple[np.ndarray, np.ndarray, np.ndarray | float]:
-        return self._centre.among([subdomain]).fetch()[0], self._top.everywhere(subdomain)[None], 0.0
+    def _sums(self, subdomain: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        [centre] = self._centre.among([subdomain]).fetch()
+        return centre, self._top.everywhere(subdomain)[None], np.zeros((1, len(centre)))
 
     def _completed(self, subdomain: int, record: SubdomainRecord, checkpoint: bool) -> SubdomainRecord:
         if checkpoint:

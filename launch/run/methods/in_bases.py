@@ -77,7 +77,9 @@ class BasesRun(SampledRun):
             Rung("mesh", self._top, on_mesh, mesh_batch(layout.unknowns)),
         ]
         centre = self._top.centre_at_nodes()
-        frame = Frame(centre, self._first.known_at_nodes() if controlled else np.zeros(len(centre)))
+        frame = Frame(centre, np.zeros((len(rungs), len(centre))))
+        if controlled:
+            frame.known[0] = self._first.known_at_nodes()
         super().__init__(case, layout, design, Ladder(rungs, frame, design, copies))
         self.basis_size, self.energy = max(self._bases.sizes), model.energy()
 
@@ -108,12 +110,14 @@ class BasesRun(SampledRun):
     def _choices(self) -> Arrays:
         return restart.save_bases(self._bases) | {"solver": np.array([*self._solver, self._controlled, self._miss])}
 
-    def _sums(self, subdomain: int) -> tuple[np.ndarray, np.ndarray, np.ndarray | float]:
+    def _sums(self, subdomain: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         def on_mesh(packed: np.ndarray) -> np.ndarray:
             return self._workers.among([subdomain]).ask(WorkerRole.on_mesh, packed)[0]
 
         sums = np.array([on_mesh(self._first.everywhere(subdomain)), self._top.everywhere(subdomain)])
-        known = on_mesh(self._first.known_everywhere(subdomain))[2] if self._controlled else 0.0
+        known = np.zeros_like(sums[:, 2])
+        if self._controlled:
+            known[0] = on_mesh(self._first.known_everywhere(subdomain))[2]
         return self._field.among([subdomain]).fetch()[0], sums, known
 
     def _completed(self, subdomain: int, record: SubdomainRecord, checkpoint: bool) -> SubdomainRecord:

@@ -33,7 +33,7 @@ class Prospects:
             return "sampled", "a field is whole"
         if self.spread > tuning.WILD_SPREAD:
             return "sampled", f"a logarithm with the standard deviation {self.spread:.2g} needs too high a rank"
-        if self.separated_seconds <= tuning.CHEAP_SECONDS and self.spread <= tuning.TAME_SPREAD:
+        if self.separated_seconds <= tuning.CHEAP_SECONDS:
             return "separated", f"a rank of about {self.rank:.0f} should do"
         return None, f"a rank of about {self.rank:.0f}"
 
@@ -58,7 +58,8 @@ class Prospects:
 
     @property
     def separated_seconds(self) -> float:
-        return choice.separated_seconds(self.rank, self.blocks)
+        risk = tuning.RISK_SECONDS if self.spread > tuning.TAME_SPREAD else 0.0
+        return choice.separated_seconds(self.rank, self.blocks) + risk
 
     @property
     def fits(self) -> bool:
@@ -81,4 +82,5 @@ class Prospects:
         anchors = [model.stiffness_terms.anchors for model in self.models]
         widest = max((np.linalg.norm(own, axis=1).max() for own in anchors if len(own) > 1), default=0.0)
         compressible = not self.whole and widest <= tuning.COMPRESSED_SPREAD
-        return bool(compressible and self.undivided_seconds > tuning.LEAST_REDUCED_SECONDS * len(self.region_of))
+        least = tuning.LEAST_REDUCED_SECONDS * (tuning.WIDE_REDUCED if self.spread >= tuning.WIDE_SPREAD else 1)
+        return bool(compressible and self.undivided_seconds > least * len(self.region_of))

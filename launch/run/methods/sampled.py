@@ -39,8 +39,8 @@ class SampledRun(ABC):
         """What the ladder was built from, for a checkpoint."""
 
     @abstractmethod
-    def _sums(self, subdomain: int) -> tuple[np.ndarray, np.ndarray, np.ndarray | float]:
-        """At its n unknowns: the centre (n,), each rung's sums (rungs, 3, n), and the linear response's variance."""
+    def _sums(self, subdomain: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """At its n unknowns: the centre (n,), each rung's sums (rungs, 3, n), and its control's mean (rungs, n)."""
 
     def _completed(self, subdomain: int, record: SubdomainRecord, checkpoint: bool) -> SubdomainRecord:
         """The record with whatever else this ladder keeps of a subdomain."""
@@ -102,14 +102,15 @@ class SampledRun(ABC):
         """One at a time, so that process 0 never holds them all."""
         ladder, first = self.ladder, self.ladder.rungs[0]
         found = ladder.assess(self._case.solver.tolerance)
-        mixing = found.mixing if found else Mixing(first.totals.sum() / first.count if first.count else 1.0, 0.0)
+        weight = first.totals.sum() / first.count if first.count else 1.0
+        mixing = found.mixing if found else Mixing(weight, np.zeros(len(ladder.rungs)))
         counts = np.array([max(rung.count, 1) for rung in ladder.rungs])
         for s in self._layout.subdomains.subdomains:
             [(piece, boundary)] = self._layout.subdomains.among([s]).ask(Subdomain.geometry)
             centre, sums, known = self._sums(s)
             if self._carried is not None:
                 sums = sums + self._carried.among([s]).fetch()[0]["sums"]
-            shift, variance = mixing.statistics(np.tensordot(1 / counts, sums, axes=1), known)
+            shift, variance = mixing.statistics(sums / counts[:, None, None], known)
             record = SubdomainRecord(
                 piece,
                 (centre + shift)[:, None],

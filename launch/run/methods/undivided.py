@@ -7,7 +7,7 @@ from sepfeti.coordinator.reduced.sampling import LEVEL_PILOT, RUNGS
 from sepfeti.coordinator.sampled.dealt import Dealt
 from sepfeti.coordinator.sampled.estimate import Frame
 from sepfeti.coordinator.sampled.ladder import Ladder, Rung, power_of_two
-from sepfeti.coordinator.sampled.levels import LevelChoice, choose_levels, fit_tails
+from sepfeti.coordinator.sampled.levels import LevelChoice, choose_levels, fit_tails, solve_seconds
 from sepfeti.interface.points import REPLICATES, Design
 from sepfeti.interface.remote import Remote
 from sepfeti.interface.roles import ReplicaRole
@@ -36,19 +36,18 @@ class UndividedRun(SampledRun):
         choice: LevelChoice,
     ) -> None:
         self._first, self._nodes, self._choice = replicas.among(replicas.subdomains[:1]), nodes, choice
-        [self._outlines] = outlines = self._first.ask(ReplicaRole.outlines)
+        [self._outlines] = [outlines] = self._first.ask(ReplicaRole.outlines)
         self._dealt, rungs = [], []
         for number, (fine, coarse) in enumerate(zip(choice.numbers, [None, *choice.numbers])):
-            level, controlled = outlines[0][fine], choice.controlled and coarse is None
+            level, controlled = outlines[fine], choice.controlled[number]
             copies = replicas.keep(ReplicaRole.rung, fine, coarse, controlled, nodes, design, RUNGS + number)
             self._dealt.append(Dealt(copies))
-            cost = level.cost + tuning.SAMPLE_SECONDS + (0.0 if coarse is None else outlines[0][coarse].cost)
-            cost = 2 * (cost + tuning.SLOPE_SECONDS * level.size * level.inputs) if controlled else cost
+            cost = (1 + controlled) * solve_seconds(outlines, fine, coarse, controlled)
             fitting = tuning.DEALT_NUMBERS / (1 + controlled) / (level.size + level.inputs + nodes.shape[1])
             batch = power_of_two(min(max(tuning.DEALT_SECONDS / cost, REPLICATES / 2), fitting), 1, 2**16)
-            name = "mesh" if fine == len(outlines[0]) - 1 else f"grid of {level.size:,} unknowns"
+            name = "mesh" if fine == len(outlines) - 1 else f"grid of {level.size:,} unknowns"
             rungs.append(Rung(name, self._dealt[-1], cost, batch, 1 + controlled))
-        frame = _frame(self._first, nodes, self._dealt[0] if choice.controlled else None)
+        frame = _frame(self._first, nodes, [rung.known_at_nodes() for rung in self._dealt])
         super().__init__(case, layout, design, Ladder(rungs, frame, design, len(replicas)))
         self.measured_names, [self.energy] = reaction_names(case), self._first.ask(ReplicaRole.energy)
 
@@ -61,7 +60,7 @@ class UndividedRun(SampledRun):
             ReplicaRole.node_sample, tuning.SAMPLED_NODES, design, design.pilot(LEVEL_PILOT, 1, REPLICATES)
         )
         design = fit_tails(first, outlines, nodes, design)
-        choice = choose_levels(first, outlines, nodes, _frame(first, nodes, None), design, case.solver.tolerance)
+        choice = choose_levels(first, outlines, nodes, _frame(first, nodes, []), design, case.solver.tolerance)
         return cls(case, layout, replicas, design, nodes, choice)
 
     @classmethod
@@ -70,16 +69,16 @@ class UndividedRun(SampledRun):
         sizes = [level.size for level in replicas.ask(ReplicaRole.outlines)[0]]
         if not set(saved["levels"].tolist()) <= set(sizes):
             raise InputError(f"cannot resume from {stored[0]}: its coarser grids were made with another back end")
-        choice = LevelChoice([sizes.index(size) for size in saved["levels"]], bool(saved["controlled"][0]))
+        choice = LevelChoice([sizes.index(size) for size in saved["levels"]], saved["controlled"].astype(bool).tolist())
         return cls(case, layout, replicas, stored_design(spread.design, saved), np.array(saved["nodes"]), choice)
 
     def _choices(self) -> Arrays:
         sizes = [self._outlines[number].size for number in self._choice.numbers]
-        return {"levels": np.array(sizes), "controlled": np.array([int(self._choice.controlled)]), "nodes": self._nodes}
+        return {"levels": np.array(sizes), "controlled": np.array(self._choice.controlled, int), "nodes": self._nodes}
 
-    def _sums(self, subdomain: int) -> tuple[np.ndarray, np.ndarray, np.ndarray | float]:
+    def _sums(self, subdomain: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         sums = np.array([rung.everywhere(subdomain) for rung in self._dealt])
-        known = self._dealt[0].known_everywhere(subdomain) if self._choice.controlled else 0.0
+        known = np.array([rung.known_everywhere(subdomain) for rung in self._dealt])
         return self._first.ask(ReplicaRole.centre, subdomain)[0], sums, known
 
 
@@ -88,7 +87,6 @@ def _replicas(layout: Layout) -> Remote[ReplicaRole]:
     return layout.posts.keep(Owner.replica, layout.subdomains.ask(Subdomain.contents), layout.region_of, layout.models)
 
 
-def _frame(first: Remote[ReplicaRole], nodes: np.ndarray, controlled: Dealt | None) -> Frame:
+def _frame(first: Remote[ReplicaRole], nodes: np.ndarray, known: list[np.ndarray]) -> Frame:
     [centre], [prescribed] = first.ask(ReplicaRole.centre_at_nodes, nodes), first.ask(ReplicaRole.prescribed_norm)
-    known = np.zeros(len(centre)) if controlled is None else controlled.known_at_nodes()
-    return Frame(centre, known, prescribed, len(centre) - nodes.shape[1])
+    return Frame(centre, np.array(known), prescribed, len(centre) - nodes.shape[1])
