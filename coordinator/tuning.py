@@ -109,7 +109,7 @@ CHEAP_SECONDS = 3.0  # a separated run of less is not worth a pilot of the sampl
 SECOND_PILOT = 8  # the separated method's outlook must worsen so many times before sampling is tried again
 LEAST_REDUCED_SECONDS = 1e-5  # for each subdomain; the bases cannot beat an undivided solve that takes less
 WIDE_REDUCED = 5  # times that with a wide spread, which slows their solves and leaves more to gain from coarser grids
-RISK_SECONDS = 10.0  # that sampling may take beyond the separated method's outlook, where that is hard to foresee
+RISK_SECONDS = 20.0  # that sampling may take beyond the separated method's outlook, where that is hard to foresee
 TAME_SPREAD, WILD_SPREAD = 0.8, 1.3  # beyond the first the rank is hard to foresee, and beyond the second it runs away
 COMPRESSED_SPREAD = 1.25  # beyond it, a lognormal field's sum of exponentials is no model of its tails
 UNDIVIDED_BYTES = 2e9  # that each process may spend on its own copy of the body
@@ -156,6 +156,7 @@ LAST_SAMPLED_AIM = 1e-6  # sampling cannot reach further, so the bases need not
 WORTHWHILE_CONTROL = 0.7  # of the solves; mirroring may cost what a weaker control gains
 DIRECT_PENALTY = 1.6  # conjugate gradients will gain about this from single precision and fewer steps
 STEP_TRIALS = 6  # about the most tries at fewer steps
+TRIAL_PAIRS = 16  # in each of those tries
 CENTRE_PAIRS = 128  # the centre's error spoils the linear response as a control
 CORRECTED_KEEP = 1.4  # bases that the mesh corrects can do without directions that are this much stronger
 PROVING_PATIENCE = 3  # stalled rounds in a row; the mesh rung then takes more samples instead
@@ -193,5 +194,5 @@ FACTOR_PRICE, FACTOR_CALL = 4.0, 2e-3  # of one with its own factors: undivided 
 PILOT_SECONDS, PILOT_PAIRS = 0.1, (16, 64)
 MOST_SLOPES, SLOPE_SECONDS = 2e7, 4e-11  # entries of the linear response's matrix; the time of each in one solve
 SLOPE_PRICE = 1.0  # solves for each input: its slope takes a third of one, and sampling must repay that threefold
-# A level's slopes at zero leave so many times more than the bases' best linear response, and those of a difference more.
+# A level's slopes at zero leave so many times more than the bases' best linear response; a difference's, more yet.
 LEVEL_CONTROL, DIFFERENCE_CONTROL = 4.0, 10.0

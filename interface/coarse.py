@@ -1,6 +1,7 @@
 """The natural coarse space of FETI: the subdomains' rigid modes."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg, sparse
@@ -34,13 +35,27 @@ def _inverse(matrix: sparse.sparray, large: Inverter | None) -> Callable[[np.nda
         if np.any(root.diagonal() ** 2 < SHIFT / 2 * matrix.diagonal()):
             raise np.linalg.LinAlgError("Matrix is not positive definite")
         lower, _ = linalg.lapack.dpotri(root, lower=True)
-        return (lower + np.tril(lower, -1).T).__matmul__
+        return _DenseInverse(lower + np.tril(lower, -1).T)
     if large is not None:
         return large(matrix)
     from scipy.sparse.linalg import splu
 
     options = {"SymmetricMode": True}
     return splu(sparse.csc_array(matrix), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).solve
+
+
+class _DenseInverse:
+    """Loads in single precision are solved in that, which is twice as fast."""
+
+    def __init__(self, inverse: np.ndarray) -> None:
+        self._inverse = inverse
+
+    def __call__(self, loads: np.ndarray) -> np.ndarray:
+        return (self._single if loads.dtype == np.float32 else self._inverse) @ loads
+
+    @cached_property
+    def _single(self) -> np.ndarray:
+        return self._inverse.astype(np.float32)
 
 
 def solve_seconds(size: int) -> float:

@@ -17,7 +17,7 @@ class ModeSpace:
     def __init__(self, numbers: list[np.ndarray], large: Inverter | None = None) -> None:
         self._large = large
         self.numbers, seen = numbers, np.concatenate(numbers)
-        entries = (np.ones(len(seen)), (seen, np.arange(len(seen))))
+        entries = (np.ones(len(seen), np.float32), (seen, np.arange(len(seen))))
         self._assembly = sparse.csr_array(entries, (1 + seen.max(initial=-1), len(seen)))
 
     def __len__(self) -> int:

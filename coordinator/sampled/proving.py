@@ -71,12 +71,18 @@ class Proving:
         """
         model, scales = self.model(), self._bases.scales
         assert scales is not None
-        points = self.design.pilot(PROVING, self._bases.rounds, min(tuning.CENTRE_PAIRS, model.batch // 2), True)
+        pairs = min(tuning.CENTRE_PAIRS, model.batch // 2)
+        # Solves at mild draws are so alike that a few tell which solver will do.
+        tried = pairs if len(self.design.tilt) else min(pairs, tuning.TRIAL_PAIRS)
+        points = self.design.pilot(PROVING, self._bases.rounds, tried, True)
         model, solved = model.converged(points, tuning.REDUCED_ACCURACY * aim / 2, scales)
+        model = model.cheapest(points, solved, (tuning.REDUCED_ACCURACY * aim * min(scales.mean, scales.std)) ** 2)
+        self.solver = model.solver
+        if tried < pairs:
+            points = self.design.pilot(PROVING, self._bases.rounds, pairs, True)
+            solved = model.solve(points.xi, odd=True)
         weights = points.weights.reshape(2, -1).sum(axis=0) / points.weights.sum()
         even, odd = checked(np.sum(model.parts.ask(PartRole.halves, solved.deviations.here, weights), axis=0))
-        allowed = (tuning.REDUCED_ACCURACY * aim * min(scales.mean, scales.std)) ** 2
-        self.solver = model.cheapest(points, solved, allowed).solver
         self._recentre(solved, points)
         return float(even / odd) if odd > 0 else np.inf
 

@@ -90,15 +90,16 @@ class ReducedModel:
         calls, products = price.call * len(sizes) / self.batch, price.product * terms @ sizes**2
         shared = calls + price.entry * np.sum(6 * sizes + 4 * terms) + price.sample
         if self.solver.steps:
-            local = (products + price.entry * sizes @ (8 + terms / 2)) / (1 + self.solver.single)
-            return shared + (self.solver.steps + 1) * (calls + local + self.modes.cost)
+            local = products + price.entry * sizes @ (8 + terms / 2)
+            return shared + (self.solver.steps + 1) * (calls + (local + self.modes.cost) / (1 + self.solver.single))
         modes = np.array([len(own) for own in self.modes.numbers])
         local = products + price.entry * 10 * sizes @ sizes + price.elimination * (sizes - modes) ** 2 @ sizes
         return shared + calls + local + self._system.cost
 
     def linear(self, xi: np.ndarray, odd: bool = False) -> Remote[np.ndarray]:
         """The linear responses. With `odd`, the second half of `xi` is minus the first."""
-        amplitudes = self.modes.solve(self._forces @ xi[: len(xi) // (1 + odd)].T).astype(xi.dtype, copy=False)
+        forces = self._forces.astype(xi.dtype) @ xi[: len(xi) // (1 + odd)].T
+        amplitudes = self.modes.solve(forces).astype(xi.dtype, copy=False)
         amplitudes = np.hstack([amplitudes, -amplitudes]) if odd else amplitudes
         return self.parts.keep(PartRole.linear, self._own(xi), each(self.modes.split(amplitudes)))
 

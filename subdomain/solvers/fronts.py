@@ -199,5 +199,5 @@ def _members(labels: np.ndarray, count: int) -> list[np.ndarray]:
 def _collector(slots: np.ndarray) -> tuple[np.ndarray, sparse.csc_matrix]:
     """The distinct slots, and the matrix that sums the rows of equal ones."""
     distinct, rows = np.unique(slots, return_inverse=True)
-    arrays = np.ones(len(slots)), rows.astype(np.int32), np.arange(len(slots) + 1, dtype=np.int32)
+    arrays = np.ones(len(slots), np.float32), rows.astype(np.int32), np.arange(len(slots) + 1, dtype=np.int32)
     return distinct, sparse.csc_matrix(arrays, shape=(len(distinct), len(slots)))

@@ -4,6 +4,8 @@ One pass gives both the interior factor and the dense Schur complement. Every fr
 so a solve with many columns consists of matrix products alone.
 """
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 from scipy.linalg import blas, lapack
@@ -23,13 +25,13 @@ class MultifrontalFactor:
         self._analysis, self._blocks = analysis, blocks
 
     def solve(self, load: np.ndarray) -> np.ndarray:
-        """K_II^-1 load, (n, k) to (n, k)."""
-        analysis, columns = self._analysis, load.shape[1]
+        """K_II^-1 load, (n, k) to (n, k), in single precision if the load is."""
+        analysis, columns, single = self._analysis, load.shape[1], load.dtype == np.float32
         # Padding picks up the last row, but is coupled to nothing.
-        work = np.ascontiguousarray(load, dtype=float).take(analysis.unknown, axis=0)
+        work = np.ascontiguousarray(load, dtype=None if single else float).take(analysis.unknown, axis=0)
         steps = [
             (batch, work[batch.slots].reshape(batch.count, batch.pivots, columns), inverse, extension)
-            for batch, (inverse, extension) in zip(analysis.batches, self._blocks)
+            for batch, (inverse, extension) in zip(analysis.batches, self._single if single else self._blocks)
         ]
         for batch, own, inverse, extension in steps:
             if not (own[0].any() or own.any()):  # extending interface values loads only the fronts beside it
@@ -43,6 +45,10 @@ class MultifrontalFactor:
         for batch, own, _, extension in reversed(steps):
             own -= extension @ work.take(batch.coupled, axis=0)
         return work.take(analysis.slot, axis=0)
+
+    @cached_property
+    def _single(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        return [(inverse.astype(np.float32), extension.astype(np.float32)) for inverse, extension in self._blocks]
 
 
 class SingleFront:
