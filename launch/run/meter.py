@@ -4,17 +4,27 @@ import resource
 import sys
 import time
 from collections import defaultdict
+from contextlib import suppress
 from typing import Any
 
 from sepfeti.interface.processes import Processes
 from sepfeti.interface.team import Team
 
 
+def peak_memory() -> int:
+    """In bytes. On Linux, getrusage gives the peak of the program that started this one if that was higher."""
+    with suppress(OSError), open("/proc/self/status", "rb") as status:
+        for line in status:
+            if line.startswith(b"VmHWM:"):
+                return 1024 * int(line.split()[1])
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
 def usage(processes: Processes) -> dict[str, float]:
     """What this process has used since it started."""
     return {
         "cpu_seconds": time.process_time(),
-        "peak_memory": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024),
+        "peak_memory": peak_memory(),
         "bytes_sent": processes.bytes_sent,
         "bytes_received": processes.bytes_received,
     }

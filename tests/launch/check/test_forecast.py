@@ -43,7 +43,7 @@ def test_a_run_goes_the_expected_way_for_the_expected_reason(coefficient, solver
 
 
 def test_many_regions_are_left_to_a_pilot_and_sized_for_sampling():
-    tiles = {"box": [[0, 0], [24, 24]], "tiles": [24, 24], "cells": 1}
+    tiles = {"box": [[0, 0], [16, 16]], "tiles": [16, 16], "cells": 1}
     assert "a pilot will choose" in (text := report(ONE, {}, **tiles)) and "probably sampled" in text
     assert estimate(case(ONE, {}, **tiles)).memory(1) < 1e9 < estimate(case(ONE, {"rank": 1000}, **tiles)).memory(1)
 

@@ -11,6 +11,12 @@ WIDE = (0.9, 0.4, 0.2)
 every_ladder = pytest.mark.parametrize("ladder", LADDERS)
 
 
+@pytest.fixture(autouse=True)
+def few_first_draws(monkeypatch):
+    """So that a run takes several rounds and still ends soon."""
+    monkeypatch.setattr(tuning, "MOST_FIRST_DRAWS", 256)
+
+
 @cache
 def exact(spreads=(0.3, 0.4, 0.2)):
     return by_quadrature(corner(spreads), 8 if spreads == WIDE else 5)
