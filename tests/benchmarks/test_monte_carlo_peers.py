@@ -117,6 +117,7 @@ def test_the_allocation_is_the_cheapest_that_meets_both_errors():
 
 
 def test_the_prices_of_the_three_samplers(monkeypatch):
+    monkeypatch.setattr("benchmarks.monte_carlo.levels.BATCH_ENTRIES", 2**9)
     monkeypatch.setattr(pricing, "PATIENCE", 0.0)
     monkeypatch.setattr(pricing, "PILOT_SAMPLES", (500, 500))
     priced = pricing.price_samplers(flow(8), 1e-2, seconds=0.2)
@@ -131,6 +132,7 @@ def test_the_prices_of_the_three_samplers(monkeypatch):
 @pytest.mark.slow
 @pytest.mark.parametrize(("method", "count"), [(by_pairs, 2000), (by_levels, 4)])
 def test_a_table_for_the_flow_cell_agrees_with_the_stored_one(method, count, monkeypatch):
+    monkeypatch.setattr("benchmarks.monte_carlo.levels.BATCH_ENTRIES", 2**12)
     monkeypatch.setattr("benchmarks.monte_carlo.__main__.PILOT", 1.0)
     monkeypatch.setattr(pricing, "PATIENCE", 0.0)
     level = finest_level(case_table("ladder/darcy"))[0]

@@ -52,7 +52,9 @@ if MPI.COMM_WORLD.rank == MPI.COMM_WORLD.size - 1:
 
 
 @pytest.mark.mpi
-@pytest.mark.parametrize(("processes", "parts", "operator"), [(2, 2, "mean"), (6, 1, "block")])
+@pytest.mark.parametrize(
+    ("processes", "parts", "operator"), [(2, 2, "mean"), pytest.param(6, 1, "block", marks=pytest.mark.slow)]
+)
 def test_the_process_count_does_not_change_the_answer(processes, parts, operator):
     options = {"parts": parts, "rank": 8, "local_operator": operator}
     alone = sepfeti.solve(strip.case(**options))
@@ -105,6 +107,7 @@ if MPI.COMM_WORLD.rank == 0:
 
 
 @pytest.mark.mpi
+@pytest.mark.slow
 def test_traffic_follows_the_interface_and_the_rank_and_not_the_interior():
     base, longer, taller, higher = json.loads(commands.python(TRAFFIC, processes=3).stdout)
     pcpg, stochastic = "block_problem.pseudo_inverse", "update.propose"

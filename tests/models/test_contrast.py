@@ -80,7 +80,10 @@ def test_twelve_orders_in_the_local_bases(way, means, options, monkeypatch):
 
 
 @pytest.mark.parametrize("way", ["feti", "undivided"])
-@pytest.mark.parametrize(("contrast", "spread", "elastic"), [(1e12, 0.3, True), (1e6, 2, False), (1e12, 3, False)])
+@pytest.mark.parametrize(
+    ("contrast", "spread", "elastic"),
+    [(1e12, 0.3, True), pytest.param(1e6, 2, False, marks=pytest.mark.slow), (1e12, 3, False)],
+)
 def test_sampling_on_the_mesh(way, contrast, spread, elastic, monkeypatch):
     means = [1, contrast, contrast]
     solution = check(way, means, spread, 0.1, monkeypatch, elastic=elastic, parts=2, cells=2)

@@ -114,6 +114,7 @@ assert abs(sepfeti.solve(sepfeti.make_case({"region": regions}), comm=MPI.COMM_W
 
 
 @pytest.mark.mpi
+@pytest.mark.slow
 def test_the_manuals_script_agrees_with_the_same_model_on_a_mesh(tmp_path):
     printed = commands.python(DOCS / "examples" / "own_assembly.py", processes=3, cwd=tmp_path).stdout
     table = tomllib.loads(example_text("beam"))

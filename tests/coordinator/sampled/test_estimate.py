@@ -38,7 +38,7 @@ def exact_statistics():
 
 def simulate(generator, controlled, shift, measured=0, counts=(64, 16)):
     """Two rungs with the first input drawn about a `shift`. Gives the assessment and its statistics."""
-    averages, totals, known = [], [], LINEAR_VARIANCE * controlled
+    averages, totals, known = [], [], np.outer([controlled, 0], LINEAR_VARIANCE)
     for count in counts:
         xi = generator.standard_normal((2, count * REPLICATES)) + np.array([[shift], [0]])
         weights, low, high = np.exp(shift**2 / 2 - shift * xi[0]), *(f(xi) - CENTRE[:, None] for f in (cheap, exact))
@@ -46,7 +46,7 @@ def simulate(generator, controlled, shift, measured=0, counts=(64, 16)):
         averages.append((np.array(terms) * weights).reshape(3, 3, count, REPLICATES).mean(axis=2))
         totals.append(weights.reshape(count, REPLICATES).mean(axis=0))
     found = assess(averages, totals[0], Frame(CENTRE, known, measured=measured), 1e-2)
-    change, variance = found.mixing.statistics(np.sum(averages, axis=0).mean(axis=2), known)
+    change, variance = found.mixing.statistics(np.mean(averages, axis=3), known)
     return found, CENTRE + change, np.sqrt(variance)
 
 

@@ -11,7 +11,7 @@ SPREAD = 1.5
 def design(seed=0):
     """Two wide inputs and a narrow one."""
     reach = np.array([SPREAD, SPREAD, 0.1])
-    return first_design(seed, np.arange(3), np.zeros(3, bool), reach, reach)
+    return first_design(seed, 3, np.arange(3), np.zeros(3, bool), reach, reach)
 
 
 def square(points):

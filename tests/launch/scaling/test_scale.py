@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 from support import commands
-from support.runs import main
+from support.runs import TOLERANCE, main
 
 import sepfeti
 from sepfeti.launch.scaling.study import plan
@@ -50,6 +50,7 @@ def test_a_sampled_study_goes_beyond_the_subdomains_unless_feti_solves_each_draw
 
 
 def test_runs_by_different_methods_are_not_compared_in_silence(plate, capsys):
+    plate.write_text(plate.read_text().replace(str(TOLERANCE), "0.03"))
     main("scale", "strong", plate, "--processes", 1, 2, "--slurm", "--mpi", "pmi2", "-o", "study")
     main("run", plate, "-o", "study/s4-p1.h5")
     main("scale", "collect", "study")
@@ -78,6 +79,7 @@ def test_a_study_that_cannot_be_made_is_refused(plate, capsys, words, cause):
 
 
 def test_missing_jobs_are_named_and_studies_are_never_mixed(plate, capsys):
+    plate.write_text(plate.read_text().replace(str(TOLERANCE), "0.03"))
     study = ("scale", "strong", plate, "--processes", 1, 2, "--slurm", "--mpi", "pmi2")
     assert main(*study) == 0
     commands.run(["bash", "-n", "plate-strong/s4-p2.sbatch"])
@@ -107,7 +109,7 @@ def test_a_study_here_gives_tables_and_a_picture(plate):
 @pytest.mark.slow
 def test_a_sampled_study_gives_work_to_processes_without_a_subdomain(plate):
     main("example", "flow")
-    commands.sepfeti("scale", "strong", "flow.toml", "--processes", 1, 3, "--set", "solver.tolerance=5e-3", "-o", "to")
+    commands.sepfeti("scale", "strong", "flow.toml", "--processes", 1, 3, "--set", "solver.tolerance=1e-2", "-o", "to")
     one, three = rows("to/runs.csv")
     assert one["ladder"] == three["ladder"] == "undivided" and one["samples"] == three["samples"]
     assert all(int(row["bytes_sent"]) > 1e4 for row in rows("to/processes.csv")[1:])

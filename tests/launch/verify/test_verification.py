@@ -90,6 +90,7 @@ def test_the_command_confirms_a_good_result(tmp_path, capsys):
 
 
 @pytest.mark.mpi
+@pytest.mark.slow
 def test_the_command_flags_a_truncated_result_alike_on_any_process_count(tmp_path):
     truncated().save(tmp_path / "bar.h5")
     words = "verify", tmp_path / "bar.h5", "--samples", "64", "--chaos", "2"

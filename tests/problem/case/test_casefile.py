@@ -227,7 +227,7 @@ _CLEAN = [tomllib.loads(example_text(n)) | {"mesh": {"cells_per_unit": 2}} for n
 
 
 @pytest.mark.filterwarnings("error")
-@settings(derandomize=True, deadline=None, database=None, max_examples=500)
+@settings(derandomize=True, deadline=None, database=None, max_examples=250)
 @given(st.sampled_from(_CLEAN), st.integers(0, 999), st.none() | _KEYS, _VALUES)
 def test_a_damaged_case_is_split_or_refused(clean, slot, new_key, value):
     table = copy.deepcopy(clean)

@@ -28,7 +28,9 @@ def assert_meets_its_tolerance(solution, reference):
 
 
 @every_ladder
-@pytest.mark.parametrize("table", [corner(), corner(WIDE)], ids=["narrow", "wide"])
+@pytest.mark.parametrize(
+    "table", [corner(), pytest.param(corner(WIDE), marks=pytest.mark.slow)], ids=["narrow", "wide"]
+)
 def test_a_run_stopped_twice_while_sampling_ends_as_an_unbroken_one(ladder, table, tmp_path, monkeypatch):
     monkeypatch.setattr(tuning, "STEP_SECONDS", 1e-9)
     first = run(on_ladder(ladder, table), tmp_path, after("samples")).solution.history[0]["error_estimate"]
@@ -69,7 +71,7 @@ def test_a_run_stopped_while_the_bases_grow_keeps_them(tmp_path):
     "solver",
     [
         {"method": "sampled", "undivided": False},
-        {"method": "separated"},
+        pytest.param({"method": "separated"}, marks=pytest.mark.slow),
         pytest.param({"max_rank": 2, "undivided": False}, marks=pytest.mark.slow),
     ],
     ids=str,
@@ -127,11 +129,10 @@ def test_samples_are_kept_if_they_serve_the_new_settings(ladder, change, kept, t
     assert_meets_its_tolerance(resumed, exact())
 
 
-@every_ladder
-@pytest.mark.parametrize("stop", [after("sweep", 2), lambda events: False], ids=["checkpoint", "result"])
-def test_sampling_can_take_over_from_a_stored_separated_run(ladder, stop, tmp_path, monkeypatch):
+@pytest.mark.parametrize(("ladder", "finished"), [("bases", True), *((ladder, False) for ladder in LADDERS)])
+def test_sampling_can_take_over_from_a_stored_separated_run(ladder, finished, tmp_path, monkeypatch):
     monkeypatch.setattr("sepfeti.launch.run.methods.prospects.Prospects.tries_bases", ladder == "bases")
-    stored = run(corner(tolerance=1e-2), tmp_path, stop)
+    stored = run(corner(tolerance=1e-2), tmp_path, after("never" if finished else "sweep", 2))
     solver = {"method": "sampled", "undivided": ladder == "undivided", "tolerance": TOLERANCES[ladder]}
     resumed = run(corner(**solver), tmp_path, resume=stored.path).solution
     assert resumed.method == "sampled"

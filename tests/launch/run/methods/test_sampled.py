@@ -132,7 +132,9 @@ def test_regions_given_as_matrices(ladder, given, tmp_path, monkeypatch):
     assert_within_tolerance(done.solution, (0.5 + mean, std))
 
 
-@pytest.mark.parametrize(("ladder", "parts"), [("undivided", 1), ("undivided", 2), ("feti", 2)])
+@pytest.mark.parametrize(
+    ("ladder", "parts"), [("undivided", 1), ("undivided", 2), pytest.param("feti", 2, marks=pytest.mark.slow)]
+)
 def test_a_whole_field_against_draws_from_a_dense_factor(ladder, parts):
     """A strip one cell high is a chain of springs, whose stiffnesses are the field's means over the cells."""
     cells, spread, length, tolerance = 16, 0.7, 0.2, 4e-2

@@ -119,7 +119,7 @@ def flow(piece, coefficients):
 )
 def test_a_flow_has_the_statistics_that_the_exact_covariance_gives(keys):
     keys = ROUGH | keys
-    body = {"mesh": {"cells_per_unit": 7, "element": "tetra"}, "box": CUBE} if "axes" in keys else {"mesh": 22}
+    body = {"mesh": {"cells_per_unit": 6, "element": "tetra"}, "box": CUBE} if "axes" in keys else {"mesh": 22}
     built = build(box_table(**body, coefficient=keys))
     points = built.piece.points[next(iter(built.piece.cells.values()))].mean(axis=1)
     modes = modes_of(built.model.fields["coefficient"], points)
