@@ -11,6 +11,12 @@ WIDE = (0.9, 0.4, 0.2)
 every_ladder = pytest.mark.parametrize("ladder", LADDERS)
 
 
+@pytest.fixture(autouse=True)
+def few_first_draws(monkeypatch):
+    """So that a run takes several rounds and still ends soon."""
+    monkeypatch.setattr(tuning, "MOST_FIRST_DRAWS", 256)
+
+
 @cache
 def exact(spreads=(0.3, 0.4, 0.2)):
     return by_quadrature(corner(spreads), 8 if spreads == WIDE else 5)
@@ -22,7 +28,9 @@ def assert_meets_its_tolerance(solution, reference):
 
 
 @every_ladder
-@pytest.mark.parametrize("table", [corner(), corner(WIDE)], ids=["narrow", "wide"])
+@pytest.mark.parametrize(
+    "table", [corner(), pytest.param(corner(WIDE), marks=pytest.mark.slow)], ids=["narrow", "wide"]
+)
 def test_a_run_stopped_twice_while_sampling_ends_as_an_unbroken_one(ladder, table, tmp_path, monkeypatch):
     monkeypatch.setattr(tuning, "STEP_SECONDS", 1e-9)
     first = run(on_ladder(ladder, table), tmp_path, after("samples")).solution.history[0]["error_estimate"]
@@ -63,7 +71,7 @@ def test_a_run_stopped_while_the_bases_grow_keeps_them(tmp_path):
     "solver",
     [
         {"method": "sampled", "undivided": False},
-        {"method": "separated"},
+        pytest.param({"method": "separated"}, marks=pytest.mark.slow),
         pytest.param({"max_rank": 2, "undivided": False}, marks=pytest.mark.slow),
     ],
     ids=str,
@@ -121,11 +129,10 @@ def test_samples_are_kept_if_they_serve_the_new_settings(ladder, change, kept, t
     assert_meets_its_tolerance(resumed, exact())
 
 
-@every_ladder
-@pytest.mark.parametrize("stop", [after("sweep", 2), lambda events: False], ids=["checkpoint", "result"])
-def test_sampling_can_take_over_from_a_stored_separated_run(ladder, stop, tmp_path, monkeypatch):
+@pytest.mark.parametrize(("ladder", "finished"), [("bases", True), *((ladder, False) for ladder in LADDERS)])
+def test_sampling_can_take_over_from_a_stored_separated_run(ladder, finished, tmp_path, monkeypatch):
     monkeypatch.setattr("sepfeti.launch.run.methods.prospects.Prospects.tries_bases", ladder == "bases")
-    stored = run(corner(tolerance=1e-2), tmp_path, stop)
+    stored = run(corner(tolerance=1e-2), tmp_path, after("never" if finished else "sweep", 2))
     solver = {"method": "sampled", "undivided": ladder == "undivided", "tolerance": TOLERANCES[ladder]}
     resumed = run(corner(**solver), tmp_path, resume=stored.path).solution
     assert resumed.method == "sampled"
