@@ -19,7 +19,8 @@ def first_design(
     wide = np.flatnonzero((spread >= tuning.WIDE_SPREAD) & (reach >= tuning.WIDE_INPUT))
     shifted = min(tuning.MOST_SHIFTED, tuning.FIRST_SHIFTED / max(len(wide), 1))
     shares = np.tile(np.where(SHIFTS == 0, 1 - shifted, shifted / (len(SHIFTS) - 1)), (len(wide), 1))
-    even = np.argsort(-reach, kind="stable")[: tuning.MOST_EVEN]
+    # Reaches that are equal by symmetry differ by rounding, which depends on the process that found them.
+    even = np.argsort(-reach.round(6), kind="stable")[: tuning.MOST_EVEN]
     if (len(wide) or inputs) > tuning.FEW_INPUTS:
         even = even[:0]
     return Design(seed, led, uniform, even, Tilt(wide, reach[wide], shares))

@@ -132,7 +132,6 @@ def test_the_prices_of_the_three_samplers(monkeypatch):
 @pytest.mark.slow
 @pytest.mark.parametrize(("method", "count"), [(by_pairs, 2000), (by_levels, 4)])
 def test_a_table_for_the_flow_cell_agrees_with_the_stored_one(method, count, monkeypatch):
-    monkeypatch.setattr("benchmarks.monte_carlo.levels.BATCH_ENTRIES", 2**12)
     monkeypatch.setattr("benchmarks.monte_carlo.__main__.PILOT", 1.0)
     monkeypatch.setattr(pricing, "PATIENCE", 0.0)
     level = finest_level(case_table("ladder/darcy"))[0]

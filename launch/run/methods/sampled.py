@@ -86,6 +86,7 @@ class SampledRun(ABC):
         return self._choices() | {
             "ladder": np.array([self.kind]),
             "tilt": np.column_stack([tilt.columns, tilt.reach, tilt.shares]),
+            "even": self._design.even,
             "counts": np.array([[rung.count, rung.target] for rung in rungs]),
             "wanted": self.ladder.wanted,
             "totals": np.array([rung.totals for rung in rungs]),
@@ -124,5 +125,5 @@ class SampledRun(ABC):
 
 
 def stored_design(first: Design, saved: Arrays) -> Design:
-    tilt = np.array(saved["tilt"])
-    return replace(first, tilt=Tilt(tilt[:, 0].astype(int), tilt[:, 1], tilt[:, 2:]))
+    tilt, even = np.array(saved["tilt"]), np.array(saved.get("even", first.even))
+    return replace(first, even=even, tilt=Tilt(tilt[:, 0].astype(int), tilt[:, 1], tilt[:, 2:]))

@@ -18,6 +18,11 @@ def square(points):
     return np.exp(-2 * SPREAD * points.xi[:, 0])
 
 
+def test_rounding_does_not_decide_the_order_of_equal_inputs():
+    reach = np.array([0.2, 0.2 + 1e-14, 0.3])
+    assert first_design(0, 3, np.arange(3), np.zeros(3, bool), reach, reach).even.tolist() == [2, 0, 1]
+
+
 def test_fitting_lowers_the_scatter_and_keeps_the_weights_true():
     first = own = design()
     for number in range(3):

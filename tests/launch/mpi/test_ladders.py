@@ -75,10 +75,9 @@ def settings(ladder, tolerance):
 @pytest.mark.parametrize(
     ("ladder", "tolerance", "before", "stop", "after"),
     [
-        ("bases", 1.5e-4, 6, "signal", 2),
-        ("bases", 6e-4, 2, "time", 6),
-        ("undivided", 2e-4, 2, "file", 3),
-        ("feti", 3e-2, 3, "time", None),
+        ("bases", 3e-4, 2, "signal", 6),
+        ("undivided", 3e-4, 2, "file", 3),
+        ("feti", 3e-2, 2, "time", None),
     ],
 )
 def test_a_stopped_job_ends_as_an_unbroken_one_on_another_process_count(plate, ladder, tolerance, before, stop, after):

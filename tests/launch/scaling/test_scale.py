@@ -49,8 +49,8 @@ def test_a_sampled_study_goes_beyond_the_subdomains_unless_feti_solves_each_draw
     assert [trial.name for trial in by_feti.trials] == ["s2-p1", "s2-p3"]
 
 
+@pytest.mark.slow
 def test_runs_by_different_methods_are_not_compared_in_silence(plate, capsys):
-    plate.write_text(plate.read_text().replace(str(TOLERANCE), "0.03"))
     main("scale", "strong", plate, "--processes", 1, 2, "--slurm", "--mpi", "pmi2", "-o", "study")
     main("run", plate, "-o", "study/s4-p1.h5")
     main("scale", "collect", "study")

@@ -46,7 +46,7 @@ def test_a_run_says_what_it_chose_and_why(table, method, reason, tmp_path):
 @pytest.mark.parametrize(("seconds", "method", "reason"), [(1e4, "sampled", "faster"), (1e-6, "separated", "slower")])
 def test_a_pilot_decides_by_the_separated_methods_price(seconds, method, reason, tmp_path, monkeypatch):
     monkeypatch.setattr(choice, "separated_seconds", lambda rank, blocks: seconds)
-    monkeypatch.setattr(tuning, "TAME_SPREAD", 0)
+    monkeypatch.setattr(tuning, "CHEAP_SECONDS", 0)
     done = run(corner(cells=2, tolerance=2e-4), tmp_path, after("method"))
     [said] = done.choices
     assert said["method"] == method

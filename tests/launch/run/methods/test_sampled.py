@@ -29,6 +29,7 @@ from support.ladders import (
 
 import sepfeti
 from sepfeti.coordinator import tuning
+from sepfeti.coordinator.sampled import levels
 from sepfeti.interface.processes import Processes
 from sepfeti.launch.run import driver
 from sepfeti.launch.run.methods.prospects import Prospects
@@ -103,7 +104,8 @@ def test_the_mesh_makes_up_for_bases_that_are_too_small(tmp_path, monkeypatch):
 
 def test_the_mesh_makes_up_for_a_coarser_grid(tmp_path, monkeypatch):
     table = bar([lognormal("0.4 * cos(5 * x * y)"), lognormal("0.4 * sin(6 * y)")], 8, {"flux": "y"})
-    monkeypatch.setattr(tuning, "RUNG_PENALTY", 0)  # so that every coarser grid seems to pay
+    # So that coarser grids seem to pay.
+    monkeypatch.setattr(levels, "solve_seconds", lambda outlines, fine, coarse, controlled: 1e-9 * 1e3**fine)
     done = run(on_ladder("undivided", table, tolerance=1e-2), tmp_path)
     assert len(done.samples) > 1
     assert_within_tolerance(done.solution, by_quadrature(table))
