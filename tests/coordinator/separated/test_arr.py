@@ -108,6 +108,7 @@ def test_coefficients_that_come_near_zero(coefficient, mean, square):
         "physics": {"kind": "diffusion"},
         "region": [{"name": "bar", "box": [[0, 0], [2, 1]], "tiles": [2, 1], "coefficient": coefficient}],
         "boundary": [{"where": "x == 0", "value": 0}, {"where": "x == 2", "flux": 1}],
+        "solver": {"method": "separated"},
     }
     solution = sepfeti.solve(sepfeti.make_case(table))
     x = solution.points[:, 0]
