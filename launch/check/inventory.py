@@ -19,7 +19,7 @@ from sepfeti.subdomain.fem.modelling import model_region
 from sepfeti.subdomain.local import LocalProblem
 from sepfeti.subdomain.random.model import RegionModel
 from sepfeti.subdomain.reduced.reach import reach
-from sepfeti.subdomain.undivided.price import solve_price
+from sepfeti.subdomain.undivided.price import Shape, solve_price
 from sepfeti.subdomain.worker import border
 
 
@@ -32,7 +32,7 @@ class Inventory:
     pieces: list[Piece]
     models: list[RegionModel]
     unknowns: int
-    shape: tuple[int, int, int]  # as in a `Layout`
+    shape: Shape
     notes: list[str]
     given: list[LocalProblem]
 

@@ -18,7 +18,7 @@ from sepfeti.problem.mesh.piece import Piece
 from sepfeti.problem.partition.partition import Partition, split
 from sepfeti.subdomain.random.field_setup import concerns_terms
 from sepfeti.subdomain.random.model import RegionModel
-from sepfeti.subdomain.undivided.price import SolvePrice, solve_price
+from sepfeti.subdomain.undivided.price import Shape, SolvePrice, solve_price
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Layout:
     region_of: list[int]
     models: list[RegionModel]
     unknowns: int
-    shape: tuple[int, int, int]  # the dimension, the unknowns of a node, and the order of the cells
+    shape: Shape
     fingerprint: dict[str, str]
     notes: list[str]
 
@@ -75,9 +75,9 @@ def model_notes(models: list[RegionModel], separated: bool) -> list[str]:
     return list(dict.fromkeys(note for model in models for note in model.notes if concerns_terms(note) == separated))
 
 
-def mesh_shape(case: Case, partition: Partition) -> tuple[int, int, int]:
-    """The dimension, the unknowns of a node, and the order of the cells."""
-    return partition.mesh.points.shape[1], partition.components, case.mesh.order or 1 if case.mesh else 1
+def mesh_shape(case: Case, partition: Partition) -> Shape:
+    extents, order = np.ptp(partition.mesh.points, axis=0), case.mesh.order or 1 if case.mesh else 1
+    return Shape(len(extents), partition.components, order, float(extents.max() / np.exp(np.log(extents).mean())))
 
 
 def _from_mesh(case: Case, team: Team) -> Layout:
@@ -109,7 +109,7 @@ def _from_matrices(case: Case, team: Team) -> Layout:
     subdomains = loaded.keep(Subdomain.renumber, renumbered)
     marks = fingerprint(case, None) | {f"the matrices of region {r.name!r}": d for r, d in zip(case.regions, digests)}
     unknowns, components = len(numbers) * pieces[0].components, pieces[0].components
-    shape = 3 if pieces[0].points.shape[1] in (0, 3) else 2, components, 1
+    shape = Shape(3 if pieces[0].points.shape[1] in (0, 3) else 2, components)
     return Layout(case, owners, subdomains, list(range(len(pieces))), list(models), unknowns, shape, marks, [])
 
 

@@ -13,18 +13,31 @@ BASE_BYTES = 1e8  # for a batch of weights and bands, or to build the largest ma
 UNKNOWN_BYTES = 20_000  # in the fronts of a batch
 
 
+class Shape(NamedTuple):
+    """The arguments of `solve_price` that follow the number of unknowns."""
+
+    dim: int
+    components: int  # the unknowns of a node
+    order: int = 1  # of the cells
+    slenderness: float = 1.0
+
+
 class SolvePrice(NamedTuple):
     seconds: float  # of one sample on the finest level
     bytes: int  # at the peak, beyond the subdomains' own problems and the solutions asked for
 
 
-def solve_price(unknowns: int, dim: int, components: int, order: int = 1) -> SolvePrice:
-    """For a compact body; slender ones take less. The time is good to a factor of two, and the memory errs high."""
+def solve_price(unknowns: int, dim: int, components: int, order: int = 1, slenderness: float = 1.0) -> SolvePrice:
+    """The time is good to a factor of two, and the memory errs high.
+
+    `slenderness` is the body's length over the side of a square or cube as large as its bounding box.
+    """
     dim, nodes = max(dim, 2), unknowns / components
     entries = unknowns * components * NEIGHBOURS[dim, min(order, 2)]
     seconds, memory = factor_seconds(unknowns, entries, dim, components), 20 * factor_entries(unknowns, dim, components)
     if unknowns <= BATCHED_UNKNOWNS[dim > 2]:
-        seconds = min(seconds, band_seconds(unknowns, order * components * nodes ** (1 - 1 / dim)) / 2)
+        width = order * components * nodes ** (1 - 1 / dim) / slenderness
+        seconds = min(seconds, band_seconds(unknowns, width) / 2)
         memory += UNKNOWN_BYTES * unknowns
     return SolvePrice(seconds + ENTRY_SECONDS * entries, int(memory + ENTRY_BYTES * entries + BASE_BYTES))
 
