@@ -99,10 +99,8 @@ RESIDUAL_BATCHES, RESIDUAL_BATCH = 8, 32  # the paper's residual needs the mesh,
 # The choice of a method. Here and below, seconds are those of one core by formula, never by a clock, so that a case
 # gives the same result on any machine.
 
-SWEEP_SECONDS, CUBIC_RANK = (
-    4e-7,
-    300,
-)  # for each stiffness block and pair of terms; the rank at which its cube takes over
+SWEEP_SECONDS, CUBIC_RANK = 4e-7, 300  # for each stiffness block and pair of terms; the rank where its cube takes over
+REGION_SECONDS = 0.06  # the Python of a run's sweeps for each region beyond MANY_SUBDOMAINS, which sampling saves
 FITTED_SPREAD, SPREAD_POWER = 0.5, 1.5  # the first rank is fitted to such spreads, and wider ones need this much more
 TIGHTER_POWER = 0.45  # the rank grows as this power of the accuracy
 CHEAP_SECONDS = 3.0  # a separated run of less is not worth a pilot of the sampled method

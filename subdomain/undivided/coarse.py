@@ -1,7 +1,7 @@
 """Cheaper models of the body for multilevel Monte Carlo: Galerkin projections on background grids.
 
-A patch is a region's share of one grid cell. Its coefficient keeps the shape that it has at xi = 0, times one random
-factor from the smoothed field, so assembly costs in proportion to the patches. Since a level solves only for the
+A parcel is a region's share of one grid cell. Its coefficient keeps the shape that it has at xi = 0, times one random
+factor from the smoothed field, so assembly costs in proportion to the parcels. Since a level solves only for the
 change from the fine solution at xi = 0, it inherits that solution's corners and layers.
 """
 
@@ -57,7 +57,7 @@ def levels(body: Undivided) -> list[Level]:
 def _coarse_weights(body: Undivided, grid: BackgroundGrid) -> tuple[list[Draw], sparse.csr_matrix]:
     """A level's draws, and the matrix that takes its weights to an estimate of the body's."""
     form = body.form
-    links = [_patches(body, grid, region, shares) for region, shares in _by_region(form, form.coefficients)]
+    links = [_parcels(body, grid, region, shares) for region, shares in _by_region(form, form.coefficients)]
     links += [link for region, shares in _by_region(form, form.loads) for link in _loads(form, region, shares)]
     draws, rows, columns, values = zip(*links)
     firsts = np.cumsum([1, *(draw.count for draw in draws)])
@@ -72,20 +72,20 @@ def _by_region(form: Form, shares: list[Share]) -> list[tuple[int, list[Share]]]
     return list(groups.items())
 
 
-def _patches(body: Undivided, grid: BackgroundGrid, region: int, shares: list[Share]) -> Link:
-    """One region's coefficient, with a weight for each patch."""
+def _parcels(body: Undivided, grid: BackgroundGrid, region: int, shares: list[Share]) -> Link:
+    """One region's coefficient, with a weight for each parcel."""
     field = body.form.models[region].fields[COEFFICIENT]
     points, repeats = map(np.concatenate, zip(*(_sites(body.form, share) for share in shares)))
-    _, patch, counts = np.unique(grid.cells(points), return_inverse=True, return_counts=True)
-    centres = np.column_stack([np.bincount(patch, axis) / counts for axis in points.T])
-    order = np.lexsort((np.linalg.norm(points - centres[patch], axis=1), patch))
+    _, parcel, counts = np.unique(grid.cells(points), return_inverse=True, return_counts=True)
+    centres = np.column_stack([np.bincount(parcel, axis) / counts for axis in points.T])
+    order = np.lexsort((np.linalg.norm(points - centres[parcel], axis=1), parcel))
     nearest = points[order[np.cumsum(counts) - counts]]
-    # The centre of a patch round a hole may lie outside the region, where the field's formulas need not hold.
+    # The centre of a parcel round a hole may lie outside the region, where the field's formulas need not hold.
     inside = np.linalg.norm(nearest - centres, axis=1) < min(body.level.width, grid.width / 2)
     values = field.smoothed(np.where(inside[:, None], centres, nearest), grid.width)
     inputs = body.form.first_inputs[region] + np.arange(values.inputs)
     draw = Draw(inputs, len(counts), values.evaluate, field_seconds(field, len(counts), values.inputs, smoothed=True))
-    rows, columns = _numbers(shares), np.repeat(patch, repeats)
+    rows, columns = _numbers(shares), np.repeat(parcel, repeats)
     return draw, rows, columns, body.weights[rows] / draw.at_zero()[columns]
 
 

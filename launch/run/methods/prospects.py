@@ -59,7 +59,8 @@ class Prospects:
     @property
     def separated_seconds(self) -> float:
         risk = tuning.RISK_SECONDS if self.spread > tuning.TAME_SPREAD else 0.0
-        return choice.separated_seconds(self.rank, self.blocks) + risk
+        calls = tuning.REGION_SECONDS * max(0, len(self.models) - tuning.MANY_SUBDOMAINS)
+        return choice.separated_seconds(self.rank, self.blocks) + calls + risk
 
     @property
     def fits(self) -> bool:
