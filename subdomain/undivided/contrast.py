@@ -11,6 +11,8 @@ from sepfeti.subdomain.local import LocalProblem
 from sepfeti.subdomain.undivided.form import Form
 from sepfeti.subdomain.undivided.systems import Systems
 
+# Where only the spread makes the contrast, the variance is large, and rounding shows in it only from here on.
+RARE_CONTRAST = 1e10
 GAUGES = 8  # of a subdomain's weights, so many tell the order of its stiffness
 
 
@@ -25,13 +27,16 @@ class Contrast:
         moving = [own.kernel.size or own.values[own.fixed].any() for own in form.problems]
         self._moving = np.flatnonzero(moving) if len(moving) > 1 else np.zeros(0, int)
         self._stiffnesses = _stiffnesses(form, weights) if len(self._moving) else None
+        self._limit = CONTRAST
+        if not self.extreme(weights[:, None])[0]:
+            self._limit = RARE_CONTRAST
 
     def extreme(self, weights: np.ndarray) -> np.ndarray:
         """(n,) bool, for the form's weights (count, n)."""
         if self._stiffnesses is None:
             return np.zeros(weights.shape[1], bool)
         stiffnesses = self._stiffnesses @ weights
-        return stiffnesses[self._moving].max(axis=0) > CONTRAST * stiffnesses.min(axis=0)
+        return stiffnesses[self._moving].max(axis=0) > self._limit * stiffnesses.min(axis=0)
 
     def solve(self, xi: np.ndarray, entries: np.ndarray, loads: np.ndarray, start: np.ndarray) -> np.ndarray:
         """What the solutions (free, n) add to `start` (unknowns,), which has the fixed values.
