@@ -10,6 +10,7 @@ MAX_PCPG_ITERATIONS = 2000  # tens usually do; a solve that gets here is reporte
 
 NO_VARIANCE = 1e-9  # a standard deviation below this fraction of the mean is rounding
 LEAST_MEAN = 0.1  # a mean is measured against at least this fraction of the standard deviation
+LEAST_LOGNORMAL_MEAN = 0.5  # or if that is less, this fraction of a lognormal variable's mean over its deviation
 SAMPLED_NODES = 600  # in the body, which gives norms to a few per cent
 FEWEST_SAMPLED_NODES = 4, 24  # in one subdomain, among many and among few
 MAX_SOLVE_STEPS = 300  # of conjugate gradients; a wide spread needs dozens

@@ -81,6 +81,7 @@ class Design:
     uniform: np.ndarray
     even: np.ndarray
     tilt: Tilt
+    spread: float = 0.0  # the largest standard deviation of any logarithm
 
     def draw(self, stream: int, span: Span, mirrored: bool = False) -> Points:
         """The draws of a rung, which has its own `stream`."""

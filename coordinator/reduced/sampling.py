@@ -38,12 +38,18 @@ class Scales:
         return cls.from_norms(mean @ mean, variance, np.inf if earlier is None else earlier.energy, tolerance)
 
     @classmethod
-    def from_norms(cls, mean_square: float, variance: float, energy: float, tolerance: float) -> "Scales":
-        """The statistics' own norms, except where one of them vanishes and a relative error would mean nothing."""
+    def from_norms(
+        cls, mean_square: float, variance: float, energy: float, tolerance: float, spread: float = 0.0
+    ) -> "Scales":
+        """The statistics' own norms, except where one of them vanishes and a relative error would mean nothing.
+
+        Where a logarithm has a wide `spread`, a mean is far below the standard deviation without vanishing.
+        """
+        least = min(tuning.LEAST_MEAN, tuning.LEAST_LOGNORMAL_MEAN * np.exp(-(spread**2) / 2))
         mean, std, tiny = np.sqrt(mean_square), np.sqrt(variance), 1e-140
         if std < tuning.NO_VARIANCE * mean:
             return cls(mean, tuning.NO_VARIANCE * mean / tolerance, np.inf)
-        return cls(max(mean, tuning.LEAST_MEAN * std, tiny), max(std, tiny), max(energy, tiny))
+        return cls(max(mean, least * std, tiny), max(std, tiny), max(energy, tiny))
 
 
 @dataclass(frozen=True, eq=False)

@@ -82,7 +82,9 @@ def std_slope(variance: np.ndarray, noise: np.ndarray) -> np.ndarray:
     return np.divide(1, twice, out=np.zeros(len(twice)), where=twice > 0)[:, None]
 
 
-def assess(averages: Sequence[np.ndarray], weights: np.ndarray, frame: Frame, tolerance: float) -> Assessment:
+def assess(
+    averages: Sequence[np.ndarray], weights: np.ndarray, frame: Frame, tolerance: float, spread: float = 0.0
+) -> Assessment:
     """From each rung's `averages` (3, nodes, replicates), and the first one's average `weights` (replicates,)."""
     judged = slice(len(frame.centre) - frame.measured)
     total, gains = np.mean(averages, axis=3), np.zeros(len(averages))
@@ -108,7 +110,8 @@ def assess(averages: Sequence[np.ndarray], weights: np.ndarray, frame: Frame, to
 
     slope = std_slope(variance, np.linalg.norm(np.hstack(of_variance), axis=1))
     scatters = np.array([of_mean, [slope * own for own in of_variance]])  # (2, rungs, nodes, replicates)
-    scales = Scales.from_norms(mean[judged] @ mean[judged] + frame.prescribed, variance[judged].sum(), 1.0, tolerance)
+    mean_square = mean[judged] @ mean[judged] + frame.prescribed
+    scales = Scales.from_norms(mean_square, variance[judged].sum(), 1.0, tolerance, spread)
     relative = scatters[:, :, judged] / np.reshape([scales.mean, scales.std], (2, 1, 1, 1))
     measured = np.vstack([mean, np.sqrt(variance), np.sqrt(np.sum(scatters**2, axis=(1, 3)))]).T[judged.stop :]
     squares = np.array([shares_of_bound(np.hstack(list(own))).reshape(len(own), -1).sum(axis=1) for own in relative])

@@ -23,7 +23,7 @@ def first_design(
     even = np.argsort(-reach.round(6), kind="stable")[: tuning.MOST_EVEN]
     if (len(wide) or inputs) > tuning.FEW_INPUTS:
         even = even[:0]
-    return Design(seed, led, uniform, even, Tilt(wide, reach[wide], shares))
+    return Design(seed, led, uniform, even, Tilt(wide, reach[wide], shares), float(spread.max(initial=0)))
 
 
 def importance(weights: np.ndarray, scatter: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The subdomains joined into one body, and its exact solution at any inputs."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +12,8 @@ from sepfeti.subdomain.undivided.contrast import Contrast
 from sepfeti.subdomain.undivided.form import Form
 from sepfeti.subdomain.undivided.level import Level, Reactions, explained
 from sepfeti.subdomain.undivided.systems import Locations, Systems
+
+SOFTENINGS = 8  # enough for any draw of a log_std of 3
 
 
 class Undivided:
@@ -50,7 +53,7 @@ class Undivided:
         self.residual = form.load - form.times(np.concatenate([self.centre, form.values[self.size :]]))
         offsets = -sparse.csr_matrix(self.supports.T) @ self.residual
         reactions = Reactions.of(offsets, [form.times(support)[free] for support in self.supports.T])
-        assembly = sparse.vstack([stiffness, self.residual[free]], format="csr")
+        self._assembly = assembly = sparse.vstack([stiffness, self.residual[free]], format="csr")
         width = float(np.median(form.spacings)) if form.coordinates is not None else 0.0
         self.level = Level(form.draws, assembly, self._systems, reactions, width, None, self._changes, self.extreme)
 
@@ -84,7 +87,24 @@ class Undivided:
         return float(np.linalg.norm(error))
 
     def _changes(self, xi: np.ndarray, weights: np.ndarray, entries: np.ndarray) -> np.ndarray:
-        """u - centre (size, n), from the level's inputs, their weights, and the entries and loads assembled."""
+        """u - centre (size, n), from the level's inputs, their weights, and the entries and loads assembled.
+
+        Far out in the tails, material may be too stiff for the arithmetic beside what holds it. It is as good as rigid,
+        so it is softened, in the `weights` too.
+        """
+        try:
+            return self._exact_changes(xi, weights, entries)
+        except np.linalg.LinAlgError:
+            if len(xi) > 1:
+                halves = slice(len(xi) // 2), slice(len(xi) // 2, None)
+                return np.hstack([self._changes(xi[own], weights[:, own], entries[:, own]) for own in halves])
+            for _ in range(0 if self.extreme else SOFTENINGS):
+                self._contrast.soften(weights[:, 0])
+                with suppress(np.linalg.LinAlgError):
+                    return self._systems.solve(self._assembly @ weights)
+            raise
+
+    def _exact_changes(self, xi: np.ndarray, weights: np.ndarray, entries: np.ndarray) -> np.ndarray:
         extreme = self._contrast.extreme(weights)
         if not extreme.any() or not self.size:
             return self._systems.solve(entries)

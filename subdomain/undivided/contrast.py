@@ -13,6 +13,7 @@ from sepfeti.subdomain.undivided.systems import Systems
 
 # Where only the spread makes the contrast, the variance is large, and rounding shows in it only from here on.
 RARE_CONTRAST = 1e10
+SOFTENING = 1e-3  # of the stiffest material in a draw that has failed; what held it is still a billion times softer
 GAUGES = 8  # of a subdomain's weights, so many tell the order of its stiffness
 
 
@@ -50,6 +51,19 @@ class Contrast:
 
         residuals = loads - self._forces(xi, np.repeat(start[:, None], len(xi), axis=1))[:free]
         return self._systems.solve_shifted(entries, stiffness, residuals)
+
+    def soften(self, weights: np.ndarray) -> None:
+        """Cap the stiffest cells or points of one draw, in its `weights` (count,)."""
+        rows, lengths = [np.zeros(0, int)], [np.zeros(0, int)]
+        for share in self._form.coefficients:
+            if isinstance(self._form.problems[share.subdomain].stiffness, MeshStiffness):
+                rows.append(share.first + np.arange(share.draw.count))
+                lengths.append(np.ones(share.draw.count, int) if share.repeats is None else share.repeats[:, 1])
+        own, counts = np.concatenate(rows), np.concatenate(lengths)
+        if len(own):
+            sizes = np.repeat(np.maximum.reduceat(np.abs(weights[own]), np.cumsum(counts) - counts), counts)
+            with np.errstate(invalid="ignore"):  # an overflow stays a failure
+                weights[own] /= np.maximum(sizes / (SOFTENING * sizes.max()), 1)
 
     def diagonal_forces(self, weights: np.ndarray, field: np.ndarray) -> np.ndarray:
         """Those of the stiffness's diagonal alone on a `field` (unknowns,), less what a solve takes out exactly."""

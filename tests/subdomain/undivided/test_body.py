@@ -101,3 +101,18 @@ def test_a_failed_solve_is_one_clear_error(route, value):
     body = undivided(given_parts(ROD | {"fixed": [0], "load": [1, 1, 1, 1]}))
     with pytest.raises(InputError, match="cannot be solved for one draw"):
         body.solve(np.array([[0.5], [value], [0.1]]))
+
+
+@pytest.mark.parametrize("elastic", [False, True])
+def test_a_draw_beyond_the_arithmetic_moves_its_stiff_half_rigidly(route, elastic):
+    halves = {"kind": "lognormal", "log_mean": 0, "modes": ["3 * (x < 1)", "3 * (x > 1)"]}
+    end = {"traction": [1, 0]} if elastic else {"flux": 1}
+    table = {
+        "mesh": {"cells_per_unit": 2},
+        "physics": {"kind": "elasticity", "poisson": 0} if elastic else {"kind": "diffusion"},
+        "region": [{"name": "bar", "box": [[0, 0], [2, 1]], "coefficient": halves}],
+        "boundary": [{"where": "x == 0", "value": 0}, {"where": "x == 2", **end}],
+    }
+    xi = np.array([[0.3, 1.0], [-7.0, 7.0], [-1.0, 0.0], [-8.0, 12.0]])
+    tips = undivided(mesh_parts(make_case(table))).solve(xi).max(axis=0)
+    assert tips == pytest.approx(np.exp(-3 * xi).sum(axis=1), rel=1e-2)  # what 14 digits of contrast leave

@@ -58,6 +58,15 @@ def test_a_bar_of_lognormal_links(ladder, spreads, tmp_path):
     assert_within_tolerance(solution, bar_statistics(solution.points, *lognormal_moments(spreads)))
 
 
+def test_the_widest_spread_inside_one_region_gives_the_mean_to_its_own_size():
+    table = bar([0] * 4, tolerance=1e-2)
+    steps = {"kind": "lognormal", "log_mean": 0, "modes": [f"3 * ({k} < x < {k + 1})" for k in range(4)]}
+    table["region"] = [{"name": "bar", "box": [[0, 0], [4, 1]], "coefficient": steps}]
+    solution = sepfeti.solve(sepfeti.make_case(table))
+    assert solution.converged
+    assert_within_tolerance(solution, bar_statistics(solution.points, *lognormal_moments([3] * 4)))
+
+
 @every_ladder
 def test_a_uniform_conductivity_that_comes_close_to_zero(ladder, tmp_path):
     scale, (first_mean, first_variance) = 0.98, lognormal_moments(0.2)
