@@ -27,10 +27,9 @@ def first_design(
 
 
 def importance(weights: np.ndarray, scatter: np.ndarray) -> np.ndarray:
-    """Each draw's share (n,) of the variance, mixed with its share of the probability, which the mean needs."""
-    variance = weights * scatter
-    own = variance / variance.sum() if variance.any() else weights / weights.sum()
-    return (1 - tuning.PLAIN_SHARE) * own + tuning.PLAIN_SHARE * weights / weights.sum()
+    """Each draw's share (n,) of the variance, mixed with its share of the mean's noise and of the probability."""
+    shares = [weights * scatter**power for power in (1, 0.5, 0)] if scatter.any() else [weights] * 3
+    return np.array(tuning.IMPORTANCE_SHARES) @ [own / own.sum() for own in shares]
 
 
 def fitted(design: Design, points: Points, scatter: np.ndarray) -> Design:
