@@ -118,6 +118,9 @@ UNDIVIDED_BYTES = 2e9  # that each process may spend on its own copy of the body
 # The squared error stays below its expectation plus these multiples of its eigenvalues' norm and of the largest. For a
 # single shape that is 2.9 standard errors, Student's 99.3% for the replicates; for many it is above the normal 99%.
 BULK_MARGIN, PEAK_MARGIN = 3.4, 4.0
+# Many wide inputs share the draws in the tails, so the replicates may all miss a large one. From so many on, the bound
+# grows by this fraction for each unit of spread within this range.
+HEAVY_INPUTS, HEAVY_SLOPE, HEAVY_SPREADS = 16, 0.4, (1.0, 2.5)
 MAX_GAIN = 3.0  # of the linear response as a control; it is near 1 where the control is any good
 
 # The sampled method's plan

@@ -8,6 +8,7 @@ import numpy as np
 
 from sepfeti.coordinator import tuning
 from sepfeti.coordinator.reduced.sampling import Scales
+from sepfeti.interface.points import Design
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,8 +83,14 @@ def std_slope(variance: np.ndarray, noise: np.ndarray) -> np.ndarray:
     return np.divide(1, twice, out=np.zeros(len(twice)), where=twice > 0)[:, None]
 
 
+def tail_factor(design: Design) -> float:
+    """What enlarges the bound where the errors are far from normal."""
+    excess = np.clip(design.spread, *tuning.HEAVY_SPREADS) - tuning.HEAVY_SPREADS[0]
+    return float(1 + tuning.HEAVY_SLOPE * excess * min(1, len(design.tilt) / tuning.HEAVY_INPUTS))
+
+
 def assess(
-    averages: Sequence[np.ndarray], weights: np.ndarray, frame: Frame, tolerance: float, spread: float = 0.0
+    averages: Sequence[np.ndarray], weights: np.ndarray, frame: Frame, tolerance: float, design: Design
 ) -> Assessment:
     """From each rung's `averages` (3, nodes, replicates), and the first one's average `weights` (replicates,)."""
     judged = slice(len(frame.centre) - frame.measured)
@@ -111,10 +118,11 @@ def assess(
     slope = std_slope(variance, np.linalg.norm(np.hstack(of_variance), axis=1))
     scatters = np.array([of_mean, [slope * own for own in of_variance]])  # (2, rungs, nodes, replicates)
     mean_square = mean[judged] @ mean[judged] + frame.prescribed
-    scales = Scales.from_norms(mean_square, variance[judged].sum(), 1.0, tolerance, spread)
+    scales = Scales.from_norms(mean_square, variance[judged].sum(), 1.0, tolerance, design.spread)
     relative = scatters[:, :, judged] / np.reshape([scales.mean, scales.std], (2, 1, 1, 1))
     measured = np.vstack([mean, np.sqrt(variance), np.sqrt(np.sum(scatters**2, axis=(1, 3)))]).T[judged.stop :]
     squares = np.array([shares_of_bound(np.hstack(list(own))).reshape(len(own), -1).sum(axis=1) for own in relative])
+    squares *= tail_factor(design) ** 2
     return Assessment(math.sqrt(squares[0].sum()), math.sqrt(squares[1].sum()), squares, mixing, measured)
 
 

@@ -70,7 +70,7 @@ class Ladder:
 
     def __init__(self, rungs: Sequence[Rung], frame: Frame, design: Design, processes: int) -> None:
         self.rungs, self.frame, self._even, self._processes = rungs, frame, bool(len(design.even)), processes
-        tilted, self._spread, self.hopeless = len(design.tilt), design.spread, False
+        tilted, self._design, self.hopeless = len(design.tilt), design, False
         self.assessment: Assessment | None = None
         self.wanted = np.zeros(len(rungs))  # the counts that should meet the tolerance
         self._fewest = [tuning.FEWEST_TILTED if tilted else tuning.FEWEST_DRAWS, *[REPLICATES] * (len(rungs) - 1)]
@@ -122,7 +122,7 @@ class Ladder:
         """Bring the `assessment` up to date. There is none until every replicate of every rung has a draw."""
         if all(rung.count >= REPLICATES for rung in self.rungs):
             averages, first = [rung.at_nodes() / rung.by_replicate for rung in self.rungs], self.rungs[0]
-            self.assessment = assess(averages, first.totals / first.by_replicate, self.frame, tolerance, self._spread)
+            self.assessment = assess(averages, first.totals / first.by_replicate, self.frame, tolerance, self._design)
         return self.assessment
 
     def _foresee(self, settings: Settings, assessment: Assessment) -> None:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from sepfeti.coordinator.sampled.estimate import Frame, assess, bound, scatter_of
+from sepfeti.coordinator.sampled.tails import first_design
 from sepfeti.interface.points import REPLICATES
 
 CENTRE, SLOPES = np.array([1.0, 2.0, 0.5]), np.array([[0.3, 0.0], [0.2, 0.2], [0.0, 0.1]])
@@ -36,7 +37,14 @@ def exact_statistics():
     return mean, mean * np.sqrt(np.expm1(squares))
 
 
-def simulate(generator, controlled, shift, measured=0, counts=(64, 16)):
+def spread_over(inputs, spread):
+    return first_design(0, inputs, np.arange(inputs), np.zeros(inputs, bool), *np.full((2, inputs), spread))
+
+
+MILD = spread_over(3, 0.3)
+
+
+def simulate(generator, controlled, shift, measured=0, counts=(64, 16), design=MILD):
     """Two rungs with the first input drawn about a `shift`. Gives the assessment and its statistics."""
     averages, totals, known = [], [], np.outer([controlled, 0], LINEAR_VARIANCE)
     for count in counts:
@@ -45,7 +53,7 @@ def simulate(generator, controlled, shift, measured=0, counts=(64, 16)):
         terms = [high - low, high**2 - low**2, 0 * low] if averages else [low, low**2, controlled * (SLOPES @ xi) ** 2]
         averages.append((np.array(terms) * weights).reshape(3, 3, count, REPLICATES).mean(axis=2))
         totals.append(weights.reshape(count, REPLICATES).mean(axis=0))
-    found = assess(averages, totals[0], Frame(CENTRE, known, measured=measured), 1e-2)
+    found = assess(averages, totals[0], Frame(CENTRE, known, measured=measured), 1e-2, design)
     change, variance = found.mixing.statistics(np.mean(averages, axis=3), known)
     return found, CENTRE + change, np.sqrt(variance)
 
@@ -73,3 +81,9 @@ def test_a_measured_quantity_has_the_standard_errors_that_its_runs_show():
     rows = np.array([simulate(generator, False, 0.6, measured=1)[0].measured[0] for _ in range(200)])
     assert rows[:, :2].mean(axis=0) == pytest.approx(np.array(exact_statistics())[:, -1], rel=5e-3)
     assert rows[:, :2].std(axis=0) == pytest.approx(rows[:, 2:].mean(axis=0), rel=0.2)
+
+
+def test_the_bound_is_wider_where_many_wide_inputs_share_the_tails():
+    designs = MILD, spread_over(90, 1.0), spread_over(2, 2.0), spread_over(90, 2.0)
+    mild, moderate, few, many = (simulate(np.random.default_rng(1), False, 0, design=own)[0].std for own in designs)
+    assert mild == moderate < few < 1.1 * mild and many > 1.3 * mild
