@@ -17,6 +17,7 @@ from sepfeti.problem.errors import InputError
 
 HEARTBEAT = 2.0
 SILENCE = 60.0  # seconds without a heartbeat after which an owner on another machine counts as dead
+EXITING = 0x4  # Linux's flag on a process that is still giving back its memory, but will never run again
 
 
 class Lock:
@@ -134,4 +135,4 @@ def _start_time(pid: object) -> str | None:
         fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
     except OSError:
         return None
-    return None if fields[0] in "ZX" else fields[19]
+    return None if fields[0] in "ZX" or int(fields[6]) & EXITING else fields[19]

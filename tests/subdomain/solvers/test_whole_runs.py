@@ -17,6 +17,6 @@ def test_a_floating_beam_under_mpiexec(backend, tmp_path):
     for name, processes in ("builtin", None), (backend, 3):
         settings = "--set", f"solver.backend={name}", "--set", "solver.rank=5", "--set", "solver.degree=2"
         sepfeti("run", "beam.toml", "-o", f"{name}.h5", *settings, processes=processes, cwd=tmp_path)
-    expected, found = load(tmp_path / "scipy.h5"), load(tmp_path / f"{backend}.h5")
+    expected, found = load(tmp_path / "builtin.h5"), load(tmp_path / f"{backend}.h5")
     assert set(found.profile["backends"]) == {backend}
     np.testing.assert_allclose(found.std(), expected.std(), atol=1e-5 * expected.std().max())
