@@ -26,10 +26,10 @@ def growth(limit: float) -> list[Row]:
 
 
 def tiles(limit: float) -> list[Row]:
-    """Many regions: 8 by 8 tiles at 1e-2, on 1 and 65 processes, and at 1e-3; 16 by 16 tiles at 1e-2."""
+    """The separated method on 8 by 8 tiles at 1e-2, on 1 and 65 processes, and at 1e-3; 16 by 16 tiles at 1e-2."""
     rows = []
     for side, tolerance, processes in (8, 1e-2, 1), (8, 1e-2, 65), (8, 1e-3, 1), (16, 1e-2, 1):
-        overrides, cores = _square(side) if side != 8 else [], min(processes, 2)
+        overrides, cores = [*_square(side), "solver.method=separated"], min(processes, 2)
         run = run_case(
             "tiles-8x8", tolerance=tolerance, overrides=overrides, processes=processes, cores=cores, limit=limit
         )

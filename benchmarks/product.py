@@ -30,7 +30,7 @@ def run_case(
 
     `overrides` change the problem, so that no table applies. `solver` holds settings of [solver], which do not.
     """
-    settings = ["solver.backend=scipy", f"solver.tolerance={tolerance}", *overrides]
+    settings = ["solver.backend=builtin", f"solver.tolerance={tolerance}", *overrides]
     settings += [f"solver.{setting.removeprefix('solver.')}" for setting in solver]
     settings += [f"mesh.cells_per_unit={cells}"] * bool(cells)
     launcher = [find_mpiexec(), "-n", str(processes)] if processes > 1 else []

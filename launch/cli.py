@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import Any, NoReturn
 
-from sepfeti.launch import allocation, status
+from sepfeti.launch import startup, status
 from sepfeti.launch.mpi import job, threads
 from sepfeti.launch.mpi.launcher import find_launcher
 from sepfeti.problem.errors import InputError
@@ -46,7 +46,7 @@ def main(words: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # batch jobs often have an ASCII locale
     if words is None:
-        allocation.tune()
+        startup.tune_memory()
     try:
         return _dispatch(sys.argv[1:] if words is None else list(words))
     except InputError as error:

@@ -7,7 +7,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sepfeti.launch import durations
+from sepfeti.launch import durations, startup
 from sepfeti.launch.mpi import job
 from sepfeti.launch.run.control import Control
 from sepfeti.launch.run.lock import Lock
@@ -71,6 +71,7 @@ def run(arguments: argparse.Namespace) -> int:
     with ExitStack() as cleanup:
         cleanup.enter_context(control.catching_signals())
         cleanup.callback(progress.close)
+        startup.defer_numpy_tools()
         processes = job.join()
         from sepfeti.launch.run import driver
 
