@@ -146,7 +146,7 @@ class _Shares:
         """Every process has all the subdomains' problems, and the body that is joined from them."""
         prospects = self._found.prospects
         slopes = min(prospects.unknowns * prospects.inputs, tuning.MOST_SLOPES)
-        batch = NUMBER * max(DEALT_ARRAYS * tuning.DEALT_NUMBERS, slopes)
+        batch = NUMBER * max(DEALT_ARRAYS * tuning.DEALT_NUMBERS, slopes / 2)  # slopes have single precision
         whole = self._problem.sum() + prospects.price.bytes + batch
         return Footprint(np.zeros(len(self._sizes)), np.maximum(self._assembly - prospects.price.bytes, 0), 0, whole)
 

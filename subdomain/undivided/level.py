@@ -14,7 +14,7 @@ from sepfeti.subdomain.undivided.systems import Systems
 
 BATCH_NUMBERS = 1_000_000  # the weights drawn at once: enough to hide a loop over the regions
 NUDGE = 0.01  # of an input, for a derivative: a control needs two digits, and a contrast may leave only five
-SINGLE_RANGE = 1e-25, 1e25  # of the largest slope, well within that of single precision
+SINGLE_RANGE = 1e-20, 1e20  # of the first slopes, well within that of single precision
 INPUT_SECONDS = 1.5e-8  # to draw an input and pass it on
 PRODUCT_SECONDS = 1.5e-9  # for each entry of a sparse map
 CALL_SECONDS = 2e-5  # for each draw in each batch
@@ -103,13 +103,15 @@ class Level:
         count = len(self.columns)
         respond = self.respond if self._extreme else self._linearised()
         middle = np.vstack(respond(np.zeros((1, count))))
-        slopes = np.empty((len(middle), count))
+        slopes = np.empty((len(middle), 0))
         for first in range(0, count, self._batch):
             units = NUDGE * np.eye(min(self._batch, count - first), count, first)
-            slopes[:, first : first + self._batch] = (np.vstack(respond(units)) - middle) / NUDGE
-        return (
-            slopes.astype(np.float32) if SINGLE_RANGE[0] < np.abs(slopes).max(initial=0) < SINGLE_RANGE[1] else slopes
-        )
+            block = (np.vstack(respond(units)) - middle) / NUDGE
+            if not first:
+                single = SINGLE_RANGE[0] < np.abs(block).max(initial=0) < SINGLE_RANGE[1]
+                slopes = np.empty((len(middle), count), np.float32 if single else float)
+            slopes[:, first : first + self._batch] = block
+        return slopes
 
     def _linearised(self) -> Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]:
         """Like `respond`, but with the stiffness of xi = 0. As z is zero there, that errs only at second order."""
