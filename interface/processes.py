@@ -12,6 +12,7 @@ import numpy as np
 POLLS = 16  # between naps: MPI moves a collective on by only one small step in each
 SPIN = 0.02  # seconds that a process with a core to itself polls before it starts to sleep
 SHORTEST_NAP, LONGEST_NAP = 3e-5, 2e-3  # seconds, for each process that shares a core
+HEAD_BYTES = 2**13  # of a broadcast's first piece, which is all of most orders
 UNCOPIED_BYTES, LONGEST_MESSAGE = 2**14, 2**30  # a broadcast sends larger arrays from where they lie, in such pieces
 
 
@@ -39,6 +40,14 @@ def unpack(words: np.ndarray) -> Any:
     return pickle.loads(structure, buffers=arrays)
 
 
+def _unpacked(words: np.ndarray, lengths: np.ndarray) -> dict[int, Any]:
+    """By process, the messages that lie one after another in `words`."""
+    ends = np.cumsum(lengths)
+    return {
+        index: unpack(words[ends[index] - lengths[index] : ends[index]]) for index in np.flatnonzero(lengths).tolist()
+    }
+
+
 def _starts(lengths: list[int]) -> list[int]:
     starts = [8 * (len(lengths) + 1)]
     for length in lengths:
@@ -47,7 +56,7 @@ def _starts(lengths: list[int]) -> list[int]:
 
 
 class Processes:
-    """The processes of a communicator, or a single one when there is none. Process 0 is the root of every exchange."""
+    """The processes of a communicator, or a single one when there is none. Process 0 is the root of all but `swap`."""
 
     def __init__(self, comm: Any = None) -> None:
         self.comm = comm
@@ -72,24 +81,15 @@ class Processes:
             self.comm.Free()
 
     def ask(self, process: int, message: Any) -> Any:
-        """From process 0: the answer of one other process, which is waiting in `scatter`. The rest are not woken."""
+        """From process 0: the answer of one other process, which is waiting in `broadcast`. The rest are not woken."""
         self._send(message, process)
         return self._receive(process)
 
-    def scatter(self, messages: Sequence[Any] | None, answer: Callable[[Any], Any] | None = None) -> Any:
-        """Give each process its entry of `messages`, which only process 0 needs to have.
-
-        Until then the others `answer` whatever process 0 may `ask`.
-        """
+    def scatter(self, messages: Sequence[Any] | None) -> Any:
+        """Give each process its entry of `messages`, which only process 0 needs to have."""
         if self.index:
             length = np.zeros(1, dtype=np.int64)
-            scattered = self.comm.Iscatterv(None, length)
-            while answer is not None:
-                self._until(lambda: scattered.Test() or self.comm.Iprobe(0))
-                if scattered.Test():
-                    break
-                self._send(answer(self._receive(0)), 0)
-            self._wait(scattered)
+            self._wait(self.comm.Iscatterv(None, length))
             words = np.empty(length[0], dtype=np.int64)
             self._wait(self.comm.Iscatterv(None, words))
             self.bytes_received += words.nbytes
@@ -109,7 +109,7 @@ class Processes:
         """Every process's message as a list on process 0; None elsewhere."""
         if self.count == 1:
             return [message]
-        words = pack(message) if self.index else np.zeros(0, dtype=np.int64)
+        words = pack(message) if self.index and message is not None else np.zeros(0, dtype=np.int64)
         length = np.array([len(words)], dtype=np.int64)
         if self.index:
             self._wait(self.comm.Igatherv(length, None))
@@ -121,10 +121,33 @@ class Processes:
         received = np.empty(lengths.sum(), dtype=np.int64)
         self._wait(self.comm.Igatherv(words, [received, lengths.tolist()]))
         self.bytes_received += received.nbytes
-        return [message, *map(unpack, np.split(received, np.cumsum(lengths)[:-1])[1:])]
+        messages = _unpacked(received, lengths)
+        return [message, *map(messages.get, range(1, self.count))]
 
-    def broadcast(self, message: Any) -> Any:
-        """Process 0's message, on every process. Its large arrays are not copied on the way."""
+    def swap(self, messages: dict[int, Any] | None) -> list[Any] | None:
+        """Send `messages` to the processes that they are for, and return those for this one.
+
+        If any process gives None instead, all get None.
+        """
+        if self.count == 1:
+            return None if messages is None else list(messages.values())
+        packed = {index: pack(own) for index, own in sorted((messages or {}).items()) if index != self.index}
+        sent, lengths = np.full(self.count, -(messages is None), dtype=np.int64), np.empty(self.count, dtype=np.int64)
+        sent[list(packed)] = [len(words) for words in packed.values()]
+        self._wait(self.comm.Ialltoall(sent, lengths))
+        if messages is None or lengths.min() < 0:
+            return None
+        words, received = np.concatenate([sent[:0], *packed.values()]), np.empty(lengths.sum(), dtype=np.int64)
+        self._wait(self.comm.Ialltoallv([words, sent.tolist()], [received, lengths.tolist()]))
+        self.bytes_sent += words.nbytes
+        self.bytes_received += received.nbytes
+        return [*_unpacked(received, lengths).values(), *([messages[self.index]] if self.index in messages else [])]
+
+    def broadcast(self, message: Any, answer: Callable[[Any], Any] | None = None) -> Any:
+        """Process 0's message, on every process. Its large arrays are not copied on the way.
+
+        Until it comes, the others `answer` whatever process 0 may `ask`.
+        """
         if self.count == 1:
             return message
         large: list[np.ndarray] = []
@@ -136,9 +159,16 @@ class Processes:
 
         structure = b"" if self.index else pickle.dumps(message, protocol=5, buffer_callback=is_small)
         parts = [np.frombuffer(structure, dtype=np.uint8), *large]
-        count = self._spread(np.array([len(parts)], dtype=np.int64))[0]
-        lengths = self._spread(np.resize(np.array([len(part) for part in parts], dtype=np.int64), count))
-        parts = [self._spread(np.empty(size, np.uint8) if self.index else parts[k]) for k, size in enumerate(lengths)]
+        # The head holds the number of parts and the first one's length, and a short message whole.
+        head = np.zeros(HEAD_BYTES // 8, dtype=np.int64)
+        head[:2], room = (len(parts), len(structure)), head[2:].view(np.uint8)
+        room[: len(structure)] = parts[0][: len(room)]
+        self._answer_until(self.comm.Ibcast(head), answer if self.index else None)
+        if head[0] == 1 and head[1] <= len(room):
+            lengths, parts = head[1:2], [room[: head[1]]]
+        else:
+            lengths = self._spread(np.resize(np.array([len(part) for part in parts], dtype=np.int64), head[0]))
+            parts = [self._spread(np.empty(n, np.uint8) if self.index else parts[k]) for k, n in enumerate(lengths)]
         if self.index:
             self.bytes_received += int(lengths.sum())
             return pickle.loads(parts[0].data, buffers=[part.data for part in parts[1:]])
@@ -150,6 +180,14 @@ class Processes:
         if self.count > 1:
             self.comm.Abort(status)
         raise SystemExit(status)
+
+    def _answer_until(self, request: Any, answer: Callable[[Any], Any] | None) -> None:
+        while answer is not None:
+            self._until(lambda: request.Test() or self.comm.Iprobe(0))
+            if request.Test():
+                break
+            self._send(answer(self._receive(0)), 0)
+        self._wait(request)
 
     def _spread(self, array: np.ndarray) -> np.ndarray:
         for start in range(0, len(array), LONGEST_MESSAGE):

@@ -8,30 +8,30 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from sepfeti.interface.processes import Processes
+from sepfeti.interface.steps import ROOT, Call, Carriage, Crew, Mail, Own, Release, Step, Tables
 
 Result = TypeVar("Result")
 
-ROOT = 0  # the number of the object that `hire` makes for a subdomain; the others are made by calls
+MOST_STAGES = 2000  # whose times a process keeps before it reports them
 
 
-class Reference(NamedTuple):
-    """In a call's arguments, stands for the object that the subdomain keeps under this number."""
+class Orders(NamedTuple):
+    """`steps` for all processes. With `tables`, each is then sent its own entries."""
 
-    number: int
-
-
-class Call(NamedTuple):
-    """`method` of the object `target`; None gives the object itself. The result is kept as `keep`, if that is given."""
-
-    target: int
-    method: str | None
-    arguments: tuple
-    keep: int | None = None
+    steps: list[Step]
+    tables: bool = False
+    report: bool = False  # whether the reply is to hold the process's clocks
+    owners: list[int] | None = None  # when they are news
 
 
-Step = Call | Reference  # a bare reference tells the subdomain to let that object go
-Task = tuple[int, list[Step]]  # a subdomain or a post, and its steps
-Reply = list[tuple[int, Any, float]] | BaseException  # subdomain, answer and CPU seconds
+class Dismissal(NamedTuple):
+    outcome: Any
+
+
+class Reply(NamedTuple):
+    answers: dict[int, Any]
+    stages: list[float]  # the CPU time of the process's slowest subdomain in each
+    seconds: dict[int, float]  # and that of each subdomain
 
 
 def deal(sizes: Sequence[int] | np.ndarray, processes: int) -> list[int]:
@@ -52,142 +52,178 @@ def deal(sizes: Sequence[int] | np.ndarray, processes: int) -> list[int]:
 class Team:
     """The subdomains' objects, spread over the processes.
 
-    Process 0 runs `coordinate`, and from there queues calls; the others run `serve`. Queued calls travel together, in
-    one scatter and one gather, when an answer is needed. An exception anywhere is raised on every process;
-    `on_failure` sees it first, on the process where it happened, and may abort the job.
+    Process 0 runs `coordinate`, and from there queues steps; the others run `serve`. When an answer is needed, the
+    queued steps travel together as one broadcast. Between its *stages*, mail goes straight from process to process.
+    An exception anywhere is raised on every process; `on_failure` sees it first, on the process where it happened, and
+    may abort the job.
     """
 
     def __init__(
         self, processes: Processes, hire: Callable[[int], Any], on_failure: Callable[[BaseException], BaseException]
     ) -> None:
         self.processes = processes
-        self.owners: list[int] = []
-        self.cpu_seconds: dict[int, float] = defaultdict(float)
-        self.slowest_seconds = 0.0  # summed over the exchanges: the CPU time of the slowest subdomain in each
         self.own_seconds = 0.0  # CPU time that process 0 spent inside exchanges
-        self._hire, self._on_failure = hire, on_failure
-        self._objects: dict[int, dict[int, Any]] = {}  # by subdomain and number
-        self._queued: dict[int, list[Step]] = defaultdict(list)
-        self._unused: list[tuple[int, Sequence[int]]] = []
+        self._on_failure, self._crew = on_failure, Crew(hire)
+        self._queued: list[Step] = []
+        self._tables: Tables = []
+        self._unused: list[Release] = []
         self._last_number = ROOT
+        self._stages: list[float] = []  # not yet reported
+        self._slowest = 0.0
+        self._seconds: dict[int, float] = {}
+        self.owners = []
 
     def __len__(self) -> int:
-        return len(self.owners)
+        return len(self._owners)
+
+    @property
+    def owners(self) -> list[int]:
+        """The process of each subdomain."""
+        return self._owners
+
+    @owners.setter
+    def owners(self, owners: list[int]) -> None:
+        self._owners, self._told, index = owners, False, self.processes.index
+        self._crew.members = {~index, *(s for s, owner in enumerate(owners) if owner == index)}
 
     @property
     def posts(self) -> list[int]:
         """Numbers that stand for the processes themselves, wherever a subdomain's number may stand."""
         return [~process for process in range(self.processes.count)]
 
+    def clocks(self) -> tuple[list[float], float]:
+        """The CPU time of each subdomain so far, and the sum over the stages of that of the slowest."""
+        self.exchange(report=True)
+        return [self._seconds.get(s, 0.0) for s in range(len(self))], self._slowest
+
     def new_number(self) -> int:
         self._last_number += 1
         return self._last_number
 
+    def table(self, entries: dict[int, Any]) -> Own:
+        """An argument of a call that is about to be queued, with an entry for each subdomain."""
+        self._tables.append(entries)
+        return Own(len(self._tables) - 1)
+
     def release(self, number: int, subdomains: Sequence[int]) -> None:
         """Let an object go, after the calls that are queued so far. The garbage collector may call this at any time."""
-        self._unused.append((number, subdomains))
+        self._unused.append(Release(subdomains, number))
 
-    def queue(self, subdomains: Sequence[int], calls: Sequence[Call]) -> None:
-        """Queue one call for each of the subdomains."""
+    def queue(self, step: Call | Carriage) -> None:
         while self._unused:
-            number, holders = self._unused.pop()
-            unused = Reference(number)
-            for subdomain in holders:
-                self._queued[subdomain].append(unused)
-        for subdomain, call in zip(subdomains, calls, strict=True):
-            self._queued[subdomain].append(call)
+            self._queued.append(self._unused.pop())
+        self._queued.append(step)
 
-    def exchange(self) -> dict[int, Any]:
-        """Run what is queued. Returns by subdomain the result of its last call, unless that was kept."""
-        tasks: dict[int, list[Task]] = defaultdict(list)
-        for subdomain in sorted(self._queued):
-            tasks[self.owners[subdomain] if subdomain >= 0 else ~subdomain].append(
-                (subdomain, self._queued.pop(subdomain))
-            )
-        start = time.process_time()
-        replies = self._replies(tasks)
-        self.own_seconds += time.process_time() - start
-        answers, slowest = {}, 0.0
-        for reply in replies:
-            if isinstance(reply, BaseException):
-                raise reply
-            for subdomain, answers[subdomain], seconds in reply:
-                self.cpu_seconds[subdomain] += seconds
-                slowest = max(slowest, seconds)
-        self.slowest_seconds += slowest
-        return answers
+    def exchange(self, report: bool = False) -> dict[int, Any]:
+        """Run what is queued. Returns by subdomain the result of its last call, unless that was kept or is None."""
+        start, processes = time.process_time(), self.processes
+        steps, tables, self._queued, self._tables = self._queued, self._tables, [], []
+        try:
+            if not report and (process := self._only_process(steps)) is not None:
+                alone = Orders(steps, report=True, owners=None if self._told else self._owners), tables
+                return self._read([processes.ask(process, alone) if process else self._answer(alone)])
+            report |= len(self._stages) >= MOST_STAGES
+            order = Orders(steps, bool(tables), report, None if self._told else self._owners)
+            processes.broadcast(order)
+            self._told = True
+            if tables and processes.count > 1:
+                tables = processes.scatter(self._dealt(tables))
+            return self._read(processes.gather(self._work(order, tables, self._stages)))
+        finally:
+            self.own_seconds += time.process_time() - start
 
     def coordinate(self, job: Callable[[], Result]) -> Result:
         """Run the coordinator's `job`, then release the other processes with its result."""
         try:
             result = job()
         except BaseException as error:
-            self._dismiss(self._on_failure(error))
+            self.processes.broadcast(Dismissal(self._on_failure(error)))
             raise
-        self._dismiss(result)
+        self.processes.broadcast(Dismissal(result))
         return result
 
     def serve(self) -> Any:
-        """Answer calls until the coordinator is done, and return its result."""
-        while (order := self.processes.scatter(None, self._work)) is not None:
-            tasks, follows = order
-            if follows:
-                tasks.insert(0, (~self.processes.index, self.processes.broadcast(None)))
-            self.processes.gather(self._work(tasks))
-        outcome = self.processes.broadcast(None)
-        if isinstance(outcome, BaseException):
-            raise outcome
-        return outcome
+        """Carry out orders until the coordinator is done, and return its result."""
+        while isinstance(order := self.processes.broadcast(None, self._answer), Orders):
+            tables = self.processes.scatter(None) if order.tables else []
+            self.processes.gather(self._work(order, tables, self._stages))
+            del order, tables
+        if isinstance(order.outcome, BaseException):
+            raise order.outcome
+        return order.outcome
 
-    def _dismiss(self, outcome: Any) -> None:
-        self.processes.scatter([None] * self.processes.count)
-        self.processes.broadcast(outcome)
+    def _owner(self, subdomain: int) -> int:
+        return self._owners[subdomain] if subdomain >= 0 else ~subdomain
 
-    def _replies(self, tasks: dict[int, list[Task]]) -> list[Reply]:
-        """Have the processes do their `tasks`. One alone is asked directly, and what all share travels once."""
-        processes = self.processes
-        if len(tasks) < 2:
-            return [processes.ask(index, own) if index else self._work(own) for index, own in tasks.items()]
-        others = [tasks[index] for index in range(1, processes.count)]
-        common = _common_steps(others)
-        processes.scatter([None, *((own[1:], True) if common else (own, False) for own in others)])
-        if common:
-            processes.broadcast(common)
-        return processes.gather(self._work(tasks[0]))
+    def _only_process(self, steps: list[Step]) -> int | None:
+        """If the steps concern one process alone, the others need not be woken."""
+        if any(len(step.subdomains) > 1 or type(step) is Carriage for step in steps):
+            return None
+        processes = {self._owner(subdomain) for step in steps for subdomain in step.subdomains}
+        return max(processes, default=0) if len(processes) < 2 else None
 
-    def _work(self, tasks: list[Task]) -> Reply:
-        replies, start = [], time.process_time()
-        try:
-            for subdomain, steps in tasks:
-                if subdomain not in self._objects:
-                    self._objects[subdomain] = {ROOT: self._hire(subdomain)}
-                answer = _run(self._objects[subdomain], steps)
-                end = time.process_time()
-                replies.append((subdomain, answer, end - start))
-                start = end
-        except BaseException as error:
-            if self.processes.count == 1:
-                raise
-            return self._on_failure(error)
-        return replies
+    def _dealt(self, tables: Tables) -> list[Tables]:
+        """Each process's entries."""
+        dealt: list[Tables] = [[{} for _ in tables] for _ in range(self.processes.count)]
+        for number, table in enumerate(tables):
+            for subdomain, entry in table.items():
+                dealt[self._owner(subdomain)][number][subdomain] = entry
+        return dealt
 
+    def _read(self, replies: list[Reply | BaseException | None]) -> dict[int, Any]:
+        answers, stages = {}, []
+        for reply in replies:
+            if isinstance(reply, BaseException):
+                raise reply
+            if reply is not None:
+                answers.update(reply.answers)
+                self._seconds.update(reply.seconds)
+                stages += [reply.stages] if reply.stages else []
+        if stages:
+            self._slowest += sum(map(max, zip(*stages)))
+        return answers
 
-def _common_steps(tasks: list[list[Task]]) -> list[Step]:
-    """The steps of these processes' posts, if all have the very same. They may carry the whole body."""
-    steps = [own[0][1] if own and own[0][0] < 0 else [] for own in tasks]
-    return steps[0] if len({tuple(map(id, own)) for own in steps}) == 1 else []
+    def _answer(self, alone: tuple[Orders, Tables]) -> Reply | BaseException | None:
+        return self._work(*alone, [])
 
+    def _work(self, order: Orders, tables: Tables, stages: list[float]) -> Reply | BaseException | None:
+        """Carry out an order, and add its `stages`' times. After a failure, only keep in step with the others."""
+        if order.owners is not None and self.processes.index:
+            self.owners = order.owners
+        answers: dict[int, Any] = {}
+        failure, going, stage = None, True, []
+        for step in (*order.steps, None):
+            if not (step is None or isinstance(step, Carriage)):
+                stage.append(step)
+                continue
+            mail, slowest = None, 0.0
+            try:
+                if going:
+                    answers, slowest = self._crew.run(stage, tables)
+                    mail = None if step is None else self._crew.collect(step)
+            except BaseException as error:
+                if self.processes.count == 1:
+                    raise
+                failure = self._on_failure(error)
+            stages.append(slowest)
+            stage = []
+            if step is not None:
+                going = self._carry(step, mail)
+        if failure is not None:
+            return failure
+        if order.report:
+            reply = Reply(answers, stages.copy(), dict(self._crew.seconds))
+            stages.clear()
+            return reply
+        return Reply(answers, [], {}) if answers else None
 
-def _run(objects: dict[int, Any], steps: list[Step]) -> Any:
-    result = None
-    for step in steps:
-        if isinstance(step, Reference):
-            objects.pop(step.number, None)  # a failure may have kept it from being made
-            continue
-        result = objects[step.target]
-        if step.method is not None:
-            arguments = [objects[given.number] if type(given) is Reference else given for given in step.arguments]
-            result = getattr(result, step.method)(*arguments)
-        if step.keep is not None:
-            objects[step.keep], result = result, None
-    return result
+    def _carry(self, carriage: Carriage, mail: Mail | None) -> bool:
+        """Take the `mail` to its recipients. Returns false if any process has failed, and so has none."""
+        bags = None if mail is None else {0: mail}
+        if self.processes.count > 1 and mail is not None:
+            bags = defaultdict(dict)
+            for recipient, letters in mail.items():
+                bags[self._owner(recipient)][recipient] = letters
+        if (arrived := self.processes.swap(bags)) is not None:
+            self._crew.deliver(carriage, arrived)
+        return arrived is not None

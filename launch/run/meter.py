@@ -62,12 +62,13 @@ class Meter:
     def profile(self, usages: list[dict[str, float]]) -> dict[str, Any]:
         """`usages` holds that of each process."""
         team = self._team
+        subdomains, slowest = team.clocks()
         coordinator = time.process_time() - self._start_cpu - team.own_seconds
         return {
             "phases": dict(self._phases),
             "processes": usages,
-            "subdomain_cpu": [team.cpu_seconds[s] for s in range(len(team))],
+            "subdomain_cpu": subdomains,
             "coordinator_cpu": coordinator,
-            "critical_path": coordinator + team.slowest_seconds,
+            "critical_path": coordinator + slowest,
             "subdomains": len(team),
         }

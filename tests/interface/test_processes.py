@@ -75,7 +75,7 @@ traffic = {}
 def counted(call):
     def run(remote, method, *arguments):
         team, processes = remote.team, remote.team.processes
-        team.queue([], [])
+        remote.among([]).make(int)  # lets go of what is unused
         team.exchange()
         before = processes.bytes_sent + processes.bytes_received
         result = call(remote, method, *arguments)

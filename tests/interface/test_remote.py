@@ -2,12 +2,14 @@
 
 import json
 import weakref
+from types import SimpleNamespace
 
 import pytest
 from support import commands
 
+from sepfeti.interface import steps
 from sepfeti.interface.processes import Processes
-from sepfeti.interface.remote import Remote, each
+from sepfeti.interface.remote import NUMBER, Remote, each
 from sepfeti.interface.team import Team
 
 
@@ -26,6 +28,9 @@ class Account:
 
     def plus(self, other, extra):
         return self.amount + other.amount + extra
+
+    def letters(self, recipients):
+        return dict.fromkeys(recipients, self.amount)
 
 
 @pytest.fixture
@@ -99,6 +104,37 @@ def test_the_error_of_a_kept_call_comes_with_the_next_question(accounts):
         accounts.team.coordinate(lambda: parts.ask(Account.balance))
 
 
+@pytest.mark.parametrize("count", [1, 16, 17, 300])
+def test_a_total_adds_every_answer_once_and_in_order(count):
+    team = Team(Processes(), lambda subdomain: Account([subdomain]), lambda error: error)
+    team.owners = [0] * (2 * count)
+    assert Remote(team, range(count)).total(Account.balance) == list(range(count))
+    odd = list(range(1, 2 * count, 2))
+    assert Remote(team, odd).total(Account.balance) == odd
+
+
+def test_mail_reaches_its_recipients_in_the_order_of_the_senders(accounts):
+    assert accounts.send(Account.letters, each([[1], [], [1, 2]])).fetch() == [{}, {0: 10, 2: 30}, {2: 30}]
+    letters = accounts.among([2, 0]).keep(Account.letters, [1])
+    assert [list(mail.items()) for mail in letters.deliver([1]).fetch()] == [[(0, 10), (2, 30)]]
+    assert accounts.make(divmod, NUMBER, 2).fetch() == [(0, 0), (0, 1), (1, 0)]
+
+
+def test_the_critical_path_counts_the_slowest_subdomain_of_every_stage(accounts, monkeypatch):
+    clock = [0.0]
+    monkeypatch.setattr(steps, "time", SimpleNamespace(process_time=lambda: clock[0]))
+
+    def work(seconds):
+        clock[0] += seconds
+        return {}
+
+    accounts.make(work, each([1, 5, 2])).deliver([0])
+    accounts.make(work, each([4, 1, 1]))
+    accounts.wait()
+    accounts.among([2]).make(work, 3).fetch()
+    assert accounts.team.clocks() == ([5, 6, 6], 5 + 4 + 3)
+
+
 SPREAD = """
 import json
 from fractions import Fraction
@@ -119,6 +155,8 @@ def outcome(job):
 def divide(*divisors):
     def job(numbers):
         quotients = numbers.keep(Fraction.__floordiv__, each(divisors))
+        mail = numbers.make(dict.fromkeys, [1, 3], quotients.here).deliver([1, 3])
+        assert [list(own.items()) for own in mail.fetch()] == [[(0, 0), (1, 1), (2, 1), (3, -3)]] * 2
         return [str(total) for total in numbers.among([3, 1, 2]).ask(Fraction.__add__, quotients.here)]
     return job
 
