@@ -300,16 +300,16 @@ class RungRole(Protocol):
     def at_nodes(self) -> np.ndarray:
         """The three sums so far at the sampled nodes, (3, nodes, replicates)."""
 
-    def everywhere(self, subdomain: int) -> np.ndarray:
-        """The same over all replicates, for all of one subdomain."""
-
 
 class ControlledRungRole(RungRole, Protocol):
     """A rung that knows the variance of its linear response."""
 
+    def everywhere(self) -> np.ndarray:
+        """The sums over all replicates for all of each subdomain, one after another along the last axis."""
+
     def known_at_nodes(self) -> np.ndarray: ...
 
-    def known_everywhere(self, subdomain: int) -> np.ndarray: ...
+    def known_everywhere(self) -> np.ndarray: ...
 
 
 class ReplicaRole(Protocol):
@@ -317,7 +317,7 @@ class ReplicaRole(Protocol):
 
     def outlines(self) -> list[LevelOutline]: ...
 
-    def centre(self, subdomain: int) -> np.ndarray: ...
+    def centres(self) -> list[np.ndarray]: ...
 
     def node_sample(self, count: int, design: Design, points: Points) -> np.ndarray: ...
 

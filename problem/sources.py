@@ -5,6 +5,7 @@ import re
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from functools import cached_property
 from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -49,21 +50,30 @@ def case_entries(case: Case) -> Iterator[tuple[str, Any]]:
         yield from walk(table, content)
 
 
-def input_files(case: Case) -> Iterator[Path]:
-    """The case file, the existing files that it names, and those that its mesh files name in turn."""
-    if case.source is not None:
-        yield case.source
-    for key, value in case_entries(case):
-        for path in value.paths if isinstance(value, NamedFiles) else ():
-            yield path
-            if key.startswith("mesh."):
-                yield from _companions(path)
+class InputFiles:
+    """The case file, the existing files that it names, and those that its mesh files name in turn.
 
+    That may take a scan of the mesh, so they are sought only when they are needed, and once.
+    """
 
-def refuse_input(path: str | os.PathLike[str], case: Case) -> None:
-    """Refuse to write over a file that the case is read from, under whatever name."""
-    if os.path.exists(path) and any(os.path.exists(own) and os.path.samefile(path, own) for own in input_files(case)):
-        raise InputError(f"cannot write {path}: it is an input of the case; choose another name")
+    def __init__(self, case: Case) -> None:
+        self._case = case
+
+    def __iter__(self) -> Iterator[Path]:
+        return iter(self._paths)
+
+    def refuse(self, path: str | os.PathLike[str]) -> None:
+        """Refuse to write over one of them, under whatever name."""
+        if os.path.exists(path) and any(os.path.exists(own) and os.path.samefile(path, own) for own in self):
+            raise InputError(f"cannot write {path}: it is an input of the case; choose another name")
+
+    @cached_property
+    def _paths(self) -> list[Path]:
+        found = [] if self._case.source is None else [self._case.source]
+        for key, value in case_entries(self._case):
+            for path in value.paths if isinstance(value, NamedFiles) else ():
+                found += [path, *(_companions(path) if key.startswith("mesh.") else ())]
+        return found
 
 
 def _companions(path: Path) -> list[Path]:

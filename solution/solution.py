@@ -8,7 +8,7 @@ from __future__ import annotations
 import os
 from typing import TYPE_CHECKING, Any
 
-from sepfeti.problem.sources import refuse_input
+from sepfeti.problem.sources import InputFiles
 from sepfeti.solution.statistics.statistics import Statistics
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ class Solution(Statistics):
         """
         from sepfeti.solution.files import storage
 
-        refuse_input(path, self.case)
+        InputFiles(self.case).refuse(path)
         storage.write(path, self.run, self.regions, self.subdomains)
 
     def plot(self, kind: str, **options: Any) -> Figure:

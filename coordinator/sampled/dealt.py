@@ -22,11 +22,11 @@ class Dealt:
     def at_nodes(self) -> np.ndarray:
         return np.sum(self._copies.ask(RungRole.at_nodes), axis=0)
 
-    def everywhere(self, subdomain: int) -> np.ndarray:
-        return np.sum(self._copies.ask(RungRole.everywhere, subdomain), axis=0)
+    def everywhere(self) -> np.ndarray:
+        return np.sum(self._copies.ask(ControlledRungRole.everywhere), axis=0)
 
     def known_at_nodes(self) -> np.ndarray:
         return self._first.ask(ControlledRungRole.known_at_nodes)[0]
 
-    def known_everywhere(self, subdomain: int) -> np.ndarray:
-        return self._first.ask(ControlledRungRole.known_everywhere, subdomain)[0]
+    def known_everywhere(self) -> np.ndarray:
+        return self._first.ask(ControlledRungRole.known_everywhere)[0]

@@ -118,16 +118,16 @@ class MeshRung:
     ) -> None:
         self._mesh, self._centre, self._design = mesh, centre, design
         self._stream, self._accuracy, self._correct = stream, accuracy, correct
-        self._sums = mesh.workers.keep(WorkerRole.mesh_sums, centre.here)
+        self.sums = mesh.workers.keep(WorkerRole.mesh_sums, centre.here)
 
     def add(self, spans: Sequence[Span]) -> np.ndarray:
         totals = np.zeros(REPLICATES)
         for span in spans:
             solutions, weights = self._solve(span)
-            self._sums.tell(MeshSumsRole.add, solutions.here, Weighting(weights, span), self._correct is not None)
+            self.sums.tell(MeshSumsRole.add, solutions.here, Weighting(weights, span), self._correct is not None)
             del solutions  # they are as large as the mesh
             totals += Weighting(weights, span).totals()
-        self._sums.wait()
+        self.sums.wait()
         return totals
 
     def _solve(self, span: Span) -> tuple[Remote[MeshSolutionsRole], np.ndarray]:
@@ -140,10 +140,7 @@ class MeshRung:
         return self._mesh.after(model, self._correct.centre.here, pool, model.solve(pool.xi), span.size, self._accuracy)
 
     def centre_at_nodes(self) -> np.ndarray:
-        return np.concatenate(self._sums.ask(MeshSumsRole.centre_at_nodes))
+        return np.concatenate(self.sums.ask(MeshSumsRole.centre_at_nodes))
 
     def at_nodes(self) -> np.ndarray:
-        return np.concatenate(self._sums.ask(SumsRole.at_nodes), axis=1)
-
-    def everywhere(self, subdomain: int) -> np.ndarray:
-        return self._sums.among([subdomain]).ask(SumsRole.everywhere)[0]
+        return np.concatenate(self.sums.ask(SumsRole.at_nodes), axis=1)

@@ -168,7 +168,7 @@ class BasesRung:
 
     def __init__(self, model: ReducedModel, design: Design, stream: int, controlled: bool) -> None:
         self._model, self._design, self._stream, self._controlled = model, design, stream, controlled
-        self._sums = model.parts.keep(PartRole.sums)
+        self.sums = model.parts.keep(PartRole.sums)
 
     def add(self, spans: Sequence[Span]) -> np.ndarray:
         totals = np.zeros(REPLICATES)
@@ -176,29 +176,29 @@ class BasesRung:
             points = self._design.draw(self._stream, span, self._controlled)
             weighting, odd = Weighting.of(points), self._controlled and not len(self._design.tilt)
             solved = self._model.solve(points.xi, odd)
-            self._sums.tell(PartSumsRole.add, solved.deviations.here, weighting)
+            self.sums.tell(PartSumsRole.add, solved.deviations.here, weighting)
             if self._controlled:
-                self._sums.tell(PartSumsRole.add_control, solved.linear.here, weighting.folded() if odd else weighting)
+                self.sums.tell(PartSumsRole.add_control, solved.linear.here, weighting.folded() if odd else weighting)
             del solved  # before the next batch takes its memory
             totals += weighting.totals()
-        self._sums.wait()
+        self.sums.wait()
         return totals
 
     def at_nodes(self) -> np.ndarray:
-        return np.concatenate(self._sums.ask(SumsRole.at_nodes), axis=1)
+        return np.concatenate(self.sums.ask(SumsRole.at_nodes), axis=1)
 
-    def everywhere(self, subdomain: int) -> np.ndarray:
-        """In the coordinates of the subdomain's basis."""
-        return self._sums.among([subdomain]).ask(SumsRole.everywhere)[0]
+    def everywhere(self) -> np.ndarray:
+        """Packed in the coordinates of each subdomain's basis, and flat."""
+        return np.concatenate(self.sums.ask(SumsRole.everywhere), axis=None)
 
     def known_at_nodes(self) -> np.ndarray:
-        return np.concatenate([own[2].sum(axis=1) for own in self._known.ask(SumsRole.at_nodes)])
+        return np.concatenate([own[2].sum(axis=1) for own in self.known.ask(SumsRole.at_nodes)])
 
-    def known_everywhere(self, subdomain: int) -> np.ndarray:
-        return self._known.among([subdomain]).ask(SumsRole.everywhere)[0]
+    def known_everywhere(self) -> np.ndarray:
+        return np.concatenate(self.known.ask(SumsRole.everywhere), axis=None)
 
     @cached_property
-    def _known(self) -> Remote[PartSumsRole]:
+    def known(self) -> Remote[PartSumsRole]:
         """The linear response's variance is the sum of those that each input causes alone."""
         model, variances = self._model, np.where(self._design.uniform, 1 / 3, 1.0)
         sums, step = model.parts.keep(PartRole.sums), model.using(Solver(1)).batch

@@ -3,7 +3,6 @@
 import argparse
 import sys
 import warnings
-from itertools import chain
 from pathlib import Path
 
 from sepfeti.launch import status
@@ -33,7 +32,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from sepfeti.problem.sources import input_files
     from sepfeti.solution.data.wording import wording_of
     from sepfeti.solution.export.export import export, files_of
     from sepfeti.solution.export.fields import MARK
@@ -43,7 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
         try_writing(file, [arguments.result])
     solution = load(arguments.result)
     path = arguments.output or Path(arguments.result.stem + (".vtu" if solution.points.shape[1] else ".csv"))
-    try_writing(path, chain([arguments.result], input_files(solution.case)))
+    try_writing(path, [arguments.result])
     sobol = None if arguments.sobol == "none" else arguments.sobol
     with warnings.catch_warnings(record=True) as omissions:
         warnings.simplefilter("always", UserWarning)

@@ -104,18 +104,17 @@ def _prepare(
 ) -> tuple["Case", Path | None]:
     """On process 0: read the case, claim the output, and choose where to resume from."""
     from sepfeti.problem.case.casefile import read_case
-    from sepfeti.problem.sources import input_files
+    from sepfeti.problem.sources import InputFiles
     from sepfeti.solution.files.replacement import clear_abandoned
 
     case = read_case(arguments.case, arguments.set)
+    inputs = InputFiles(case)
     for path in (files.result, files.checkpoint):
-        try_writing(path, input_files(case))
+        try_writing(path, inputs)
     try:
         cleanup.callback(Lock(files.lock, files.result).release)
         if arguments.log:
-            if arguments.log.resolve() in {
-                path.resolve() for path in (*input_files(case), files.result, files.checkpoint)
-            }:
+            if arguments.log.resolve() in {path.resolve() for path in (*inputs, files.result, files.checkpoint)}:
                 raise InputError(f"cannot log to {arguments.log}: it is an input or the output of this run")
             progress.open_log(arguments.log)
     except OSError as error:

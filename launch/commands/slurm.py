@@ -21,19 +21,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from sepfeti.launch.slurm.batch_script import BatchJob, batch_script, task_peaks
     from sepfeti.problem.case.casefile import read_case
-    from sepfeti.problem.sources import input_files
+    from sepfeti.problem.sources import InputFiles
 
     if arguments.requeues < 0:
         raise InputError("--requeues cannot be negative")
     site = read_site(arguments)
     case = read_case(arguments.case, arguments.set)
     files = RunFiles.of(arguments.case, arguments.output)
-    try_writing(files.result, input_files(case))
+    try_writing(files.result, inputs := InputFiles(case))
     passed = [word for override in arguments.set for word in ("--set", override)]
     if arguments.checkpoint_every != CHECKPOINT_INTERVAL:
         passed += ["--checkpoint-every", f"{arguments.checkpoint_every:g}"]
     if arguments.log:
-        try_writing(arguments.log, input_files(case))
+        try_writing(arguments.log, inputs)
         passed += ["--log", os.path.abspath(arguments.log)]
     peaks = task_peaks(case, arguments.tasks)
     script = batch_script(BatchJob(arguments.case, files.result, tuple(passed), peaks, arguments.requeues), site)

@@ -21,7 +21,7 @@ from sepfeti.launch.run.owner import Owner
 from sepfeti.launch.run.run import Report, Run, announce, read_stored, reuse, ticking
 from sepfeti.problem.case.case import Case
 from sepfeti.problem.errors import InputError
-from sepfeti.problem.sources import input_files
+from sepfeti.problem.sources import InputFiles
 from sepfeti.solution.data.records import RunRecord
 from sepfeti.solution.solution import Solution
 
@@ -76,13 +76,13 @@ def _solve(case: Case, processes: Processes, output: str | os.PathLike[str] | No
 
     def task() -> tuple:
         if output is not None:
-            paths.try_writing(Path(output), input_files(case))
+            paths.try_writing(Path(output), InputFiles(case))
         meter = Meter(team)
         layout = _set_up(case, team, meter, _quiet)
         solving = Run(layout.case, layout, None, meter, _quiet)
         solving.iterate(lambda: "go", None)
         run = solving.run_record() if output is None else solving.write(Path(output))
-        return _portable(run, case), solving.region_records(), list(solving.subdomain_records())
+        return _portable(run, case), *solving.gathered()
 
     with threads.limited():
         run, regions, subdomains = team.serve() if processes.index else team.coordinate(task)

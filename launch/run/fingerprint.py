@@ -70,11 +70,15 @@ def refuse_changed(stored: Mapping[str, str], current: Mapping[str, str], path: 
             bulky = DIGESTED.search(old) or DIGESTED.search(new)
             changes.append(f"{key} differs" if bulky else f"{key} was {old} and is now {new}")
     if changes:
-        more = f"; and {len(changes) - SHOWN} more" if len(changes) > SHOWN else ""
-        raise InputError(
-            f"cannot resume from {path}, because the problem has changed: {'; '.join(changes[:SHOWN])}{more}. "
-            "Undo the change, or start afresh without --resume"
-        )
+        raise changed_problem(changes, path)
+
+
+def changed_problem(changes: list[str], path: Path) -> InputError:
+    more = f"; and {len(changes) - SHOWN} more" if len(changes) > SHOWN else ""
+    return InputError(
+        f"cannot resume from {path}, because the problem has changed: {'; '.join(changes[:SHOWN])}{more}. "
+        "Undo the change, or start afresh without --resume"
+    )
 
 
 def _variables(case: "Case", words: set[str]) -> Iterator[tuple[str, str]]:

@@ -15,6 +15,7 @@ from sepfeti.interface.processes import Processes
 from sepfeti.interface.roles import ControlledRungRole, PartRole, ReplicaRole
 from sepfeti.launch.run import meter
 from sepfeti.launch.run.fingerprint import piece_digest
+from sepfeti.launch.run.recorder import Recorder
 from sepfeti.problem.case.case import Case
 from sepfeti.problem.mesh.piece import Piece
 from sepfeti.problem.readers.matrices.system import System
@@ -54,9 +55,8 @@ class Subdomain:
             border(problem), len(problem.dofs), bool(problem.values[problem.fixed].any()), problem.contrast()
         )
 
-    def geometry(self) -> tuple[Piece, np.ndarray]:
-        """The piece, and its unknowns on the interface."""
-        return self.piece, np.flatnonzero(self.problem.shared & ~self.problem.fixed)
+    def recorder(self) -> Recorder:
+        return Recorder(self.piece, self.model, np.flatnonzero(self.problem.shared & ~self.problem.fixed))
 
     def is_stored_in(self, path: Path) -> bool:
         return piece_digest(self.piece) == piece_digest(storage.read_subdomain(path, self.piece.index).piece)

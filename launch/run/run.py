@@ -1,26 +1,30 @@
 """Process 0's part in a run: follow the coordinator, and write checkpoints and the result."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from sepfeti.coordinator.outcome import Event, Verdict
+from sepfeti.interface.remote import Remote
 from sepfeti.launch.run.demands import Tick, aimed, answered, by_own_tolerance, has_demands, same_demands
 from sepfeti.launch.run.distribution import Layout
-from sepfeti.launch.run.fingerprint import GROUPING, refuse_changed
+from sepfeti.launch.run.fingerprint import GROUPING, changed_problem, refuse_changed
 from sepfeti.launch.run.meter import Meter
 from sepfeti.launch.run.methods.method import Method
 from sepfeti.launch.run.methods.partitioned import Stored
 from sepfeti.launch.run.owner import Owner, Subdomain
+from sepfeti.launch.run.recorder import Recorder, WithOwners
 from sepfeti.problem.case.case import Case
 from sepfeti.solution.data.records import RegionRecord, RunRecord, SubdomainRecord
 from sepfeti.solution.files import storage
+from sepfeti.solution.files.parcels import AtHand
 from sepfeti.subdomain.random.wiring import Wiring
 
 Report = Callable[[str, dict[str, Any]], None]
+Records = tuple[Remote[RegionRecord], Remote[SubdomainRecord]]
 PHASES = {
     "method": "choice of method",
     "note": "choice of method",
@@ -45,13 +49,15 @@ def announce(layout: Layout, report: Report) -> None:
 def read_stored(path: Path, layout: Layout) -> Stored:
     """A checkpoint or result to resume from. One of another problem is refused."""
     run, regions = storage.read_run(path)
-    stored, current = run.fingerprint, layout.fingerprint
-    if GROUPING in current and storage.version_of(path) == 1:
-        # The readers have learnt more groups and joints since, so such a file is judged by its subdomains.
-        refuse_changed(stored | {GROUPING: current[GROUPING]}, current, path)
-        same = all(layout.subdomains.ask(Subdomain.is_stored_in, path))
-        stored = stored | {GROUPING: current[GROUPING] if same else "0" * 32}
+    stored, current = dict(run.fingerprint), dict(layout.fingerprint)
+    # The readers have learnt more groups and joints since format 1, so such a file is judged by its subdomains.
+    by_pieces = GROUPING in current and storage.version_of(path) == 1
+    if by_pieces:
+        del current[GROUPING]
+        stored.pop(GROUPING, None)
     refuse_changed(stored, current, path)
+    if by_pieces and not all(layout.subdomains.ask(Subdomain.is_stored_in, path)):
+        raise changed_problem([f"{GROUPING} differs"], path)
     return path, run, regions
 
 
@@ -63,25 +69,29 @@ def reuse(stored: Stored, case: Case, layout: Layout, output: Path, tick: Tick) 
         return None
     if not _groups(case) <= _groups(run.case):  # The result holds no others.
         return None
-    subdomains: Iterable[SubdomainRecord] = (
-        storage.read_subdomain(path, s, case) for s in layout.subdomains.subdomains
-    )
+    recorders = layout.subdomains.keep(Subdomain.recorder)
+    subdomains = recorders.keep(Recorder.stored, path)
     if same_demands(case, run.case):
         run = replace(run, case=case)
     else:
         run = replace(run, case=case, measured={}, quantities={}, fields={})
         if has_demands(case):
-            subdomains = list(subdomains)
             try:
-                run = answered(run, regions, subdomains, tick)
+                run = answered(run, regions, storage.read(path, case=case)[2], tick)
             except Stopped:
                 return replace(run, **vars(STOPPED))
-    storage.write(output, run, regions, subdomains)
-    return run
+    held = AtHand(map(storage.tree_of, regions)), WithOwners(recorders, subdomains)
+    return storage.write_in_pieces(output, lambda: run, *held)
 
 
 def _groups(case: Case) -> set[str]:
     return set().union(*(own.groups for own in case.boundaries), *(own.groups for own in case.quantities))
+
+
+def _one_by_one(records: Remote[SubdomainRecord]) -> list[SubdomainRecord]:
+    """Made all at once, but fetched singly, since one message cannot hold a large body."""
+    records.wait()
+    return [records.among([s]).fetch()[0] for s in records.subdomains]
 
 
 class Stopped(Exception):
@@ -111,7 +121,7 @@ class Run:
         self._notes = list(layout.notes)
         self._verdict: Verdict | None = None
         self._answered: RunRecord | None = None
-        self._gathered: list[SubdomainRecord] = []
+        self._final: Records | None = None
         self._choice: dict[str, str] = {}
         self._method = Method(case, layout, stored)
         self._history: list[dict[str, Any]] = [] if stored is None or self._method.dropped else list(stored[1].history)
@@ -162,18 +172,27 @@ class Run:
         )
         return record if self._answered is None else replace(self._answered, profile=record.profile, notes=record.notes)
 
-    def region_records(self) -> list[RegionRecord]:
-        return self._method.current.region_records()
-
-    def subdomain_records(self) -> Iterator[SubdomainRecord]:
-        if self._answered is not None:
-            return iter(self._gathered)
-        return self._method.current.subdomain_records(checkpoint=self._verdict is None)
+    def gathered(self) -> tuple[list[RegionRecord], list[SubdomainRecord]]:
+        """All the records, on process 0."""
+        regions, subdomains = self._records()
+        return regions.fetch(), _one_by_one(subdomains)
 
     def write(self, path: Path) -> RunRecord:
-        run = self.run_record()
-        storage.write(path, run, self.region_records(), self.subdomain_records())
-        return run
+        """Have the owners write their records. The profile counts all but the writing of itself and the last sync."""
+
+        def record() -> RunRecord:
+            self._meter.lap("checkpoints" if self._verdict is None else "writing")
+            return self.run_record()
+
+        recorders = self._method.current.recorders
+        return storage.write_in_pieces(path, record, *(WithOwners(recorders, own) for own in self._records()))
+
+    def _records(self) -> Records:
+        method = self._method.current
+        if self._verdict is None:
+            return method.region_records(), method.subdomain_records(checkpoint=True)
+        self._final = self._final or (method.region_records(), method.subdomain_records(checkpoint=False))
+        return self._final
 
     def _events(self) -> Iterator[Event]:
         verdict = yield from self._method.run()
@@ -188,12 +207,10 @@ class Run:
 
     def _answer(self, proceed: Callable[[], bool]) -> bool:
         """Gather the solution and work out what the case demands. Meanwhile a checkpoint holds the method's state."""
-        run, self._gathered = self.run_record(), list(self.subdomain_records())
+        run, gathered = self.run_record(), self.gathered()
         verdict, self._verdict = self._verdict, None
         try:
-            self._answered = answered(
-                run, self.region_records(), self._gathered, ticking(self._report, self._meter, proceed)
-            )
+            self._answered = answered(run, *gathered, ticking(self._report, self._meter, proceed))
         except Stopped:
             return False
         finally:

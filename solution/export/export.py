@@ -9,9 +9,8 @@ from pathlib import Path
 
 import h5py
 
-from sepfeti.problem.case.case import Case
 from sepfeti.problem.errors import InputError
-from sepfeti.problem.sources import refuse_input
+from sepfeti.problem.sources import InputFiles
 from sepfeti.solution.export.csv import cells_path, write_cells_csv, write_csv
 from sepfeti.solution.export.fields import collect_fields, why_without_derived
 from sepfeti.solution.export.vtu import write_vtu
@@ -29,7 +28,8 @@ def export(
     path = Path(path)
     if derived not in (None, True, False):
         raise InputError(f"derived must be True, False or None, not {derived!r}")
-    refuse_precious(path, solution.case)
+    inputs = InputFiles(solution.case)
+    refuse_precious(path, inputs)
     files = files_of(path, bool(derived))
     writer = WRITERS[path.suffix.lower()]
     if writer is not write_csv and not solution.points.shape[1]:
@@ -37,7 +37,7 @@ def export(
     if derived and not solution.field_names:
         raise InputError(f"cannot write {path} with stress or flux: the regions were given as matrices")
     for file in files[1:]:
-        refuse_precious(file, solution.case)
+        refuse_precious(file, inputs)
     if derived is None and (derived := writer is not write_csv) and (reason := why_without_derived(solution)):
         warnings.warn(reason, stacklevel=3)
         derived = False
@@ -57,7 +57,7 @@ def files_of(path: Path, derived: bool) -> list[Path]:
     return [path, cells_path(path)] if derived and writer is write_csv else [path]
 
 
-def refuse_precious(path: Path, case: Case) -> None:
+def refuse_precious(path: Path, inputs: InputFiles) -> None:
     """Refuse to replace a result, whatever it is called, or a file that the case reads."""
     if not path.is_file():
         return
@@ -66,4 +66,4 @@ def refuse_precious(path: Path, case: Case) -> None:
         label = file.attrs.get("format")
     if isinstance(label, bytes) and label == FORMAT_NAME.encode():
         raise InputError(f"cannot write {path}: it holds a sepfeti result; choose another name")
-    refuse_input(path, case)
+    inputs.refuse(path)

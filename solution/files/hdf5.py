@@ -1,7 +1,6 @@
 """Nested dictionaries of arrays and text as HDF5 groups, each record with a checksum.
 
-h5py's low-level calls are used because a result with hundreds of subdomains has thousands of small
-arrays, and the high-level ones cost several times as much for each.
+h5py's low-level calls are used because the high-level ones cost several times as much for each array.
 """
 
 import errno
@@ -61,16 +60,18 @@ class _ForgivingFile(io.FileIO):
 
 
 class Writer:
-    """Adds records to a new file. Get one from `creating`."""
+    """Adds records to a file. Get one from `writing`."""
 
     def __init__(self, file: h5py.File, stream: _ForgivingFile) -> None:
         self.file = file
         self._stream = stream
         self._type = cache(partial(h5t.py_create, logical=True))
         self._space = cache(h5s.create_simple)
-        self._contiguous, self._compact = h5p.create(h5p.DATASET_CREATE), h5p.create(h5p.DATASET_CREATE)
+        self._contiguous, self._compact, self._blank = (h5p.create(h5p.DATASET_CREATE) for _ in range(3))
+        self._blank.set_alloc_time(h5d.ALLOC_TIME_EARLY)
+        self._blank.set_fill_time(h5d.FILL_TIME_NEVER)
         self._compact.set_layout(h5d.COMPACT)  # A small array goes inside its header, which saves a write.
-        for layout in (self._contiguous, self._compact):
+        for layout in (self._contiguous, self._compact, self._blank):
             layout.set_obj_track_times(False)
         self._with_parents = h5p.create(h5p.LINK_CREATE)
         self._with_parents.set_create_intermediate_group(True)
@@ -86,26 +87,43 @@ class Writer:
         if self._stream.failure:
             raise self._stream.failure
 
+    def put(self, name: str, value: np.ndarray) -> None:
+        """Store a lone array, without a checksum."""
+        self._array(self.file.id, name.encode(), value)
+
+    def reserve(self, name: str, kind: np.dtype, count: int) -> int:
+        """Make room for `count` numbers, and return the byte of the file at which they are to be written."""
+        return self._dataset(self.file.id, name.encode(), kind, (count,), self._blank).get_offset()
+
     def _fill(self, group: Any, tree: Tree) -> None:
         for key, value in tree.items():
             name = quote(key, safe=" ").encode()
             if isinstance(value, dict):
                 self._fill(h5g.create(group, name, gcpl=self._ordered), value)
-                continue
-            kind = self._type(value.dtype)
-            layout = self._compact if 0 < value.nbytes < min(LARGE_BYTES, COMPACT_BYTES) else self._contiguous
-            dataset = h5d.create(group, name, kind, self._space(value.shape), dcpl=layout)
-            if value.size:
-                dataset.write(h5s.ALL, h5s.ALL, value, kind)
+            else:
+                self._array(group, name, value)
+
+    def _array(self, group: Any, name: bytes, value: np.ndarray) -> None:
+        layout = self._compact if 0 < value.nbytes < min(LARGE_BYTES, COMPACT_BYTES) else self._contiguous
+        dataset = self._dataset(group, name, value.dtype, value.shape, layout)
+        if value.size:
+            dataset.write(h5s.ALL, h5s.ALL, value, self._type(value.dtype))
+
+    def _dataset(self, group: Any, name: bytes, kind: np.dtype, shape: tuple[int, ...], layout: Any) -> Any:
+        return h5d.create(group, name, self._type(kind), self._space(shape), dcpl=layout, lcpl=self._with_parents)
 
 
 @contextmanager
-def creating(path: Path) -> Iterator[Writer]:
-    """Create an HDF5 file that takes no locks, and whose write errors are ordinary OSErrors."""
-    with _ForgivingFile(path, "x+") as stream:
+def writing(path: Path, new: bool) -> Iterator[Writer]:
+    """Create an HDF5 file or add to one. It takes no locks, and its write errors are ordinary OSErrors."""
+    with _ForgivingFile(path, "x+" if new else "r+") as stream:
         # The 1.8 format has checksums on its own structure, and every HDF5 library in use reads it.
         with h5py.File(
-            stream, "w", libver=("v108", "v108"), alignment_threshold=LARGE_BYTES, alignment_interval=64
+            stream,
+            "w" if new else "r+",
+            libver=("v108", "v108"),
+            alignment_threshold=LARGE_BYTES,
+            alignment_interval=64,
         ) as file:
             yield Writer(file, stream)
         if stream.failure:
@@ -126,14 +144,44 @@ class RecordReader:
 
     def record(self, name: str, mapping: mmap | None = None) -> Tree:
         """What `Writer.add` stored as `name`. Given a `mapping` of the file, large arrays are unchecked views of it."""
-        group, self._seen = self._file.id, set()
-        for part in name.split("/"):
-            group = self._open(group, part.encode())
-        stored = self._group(group, mapping)
+        stored = self._group(self._find(name), mapping)
         checksum = stored.pop("checksum")
         if mapping is None and checksum != _checksum(stored):
             raise RecordError(f"/{name} fails its checksum")
         return _as_given(stored)
+
+    def names(self, group: str) -> list[str]:
+        return [name.decode() for name in self._find(group)]
+
+    def array(self, name: str) -> np.ndarray:
+        """What `Writer.put` stored."""
+        return self._array(self._find(name), None)
+
+    def dataset(self, name: str) -> Any:
+        """One that `Writer.reserve` made, to read a `span` of."""
+        self._check(dataset := self._find(name))
+        return dataset
+
+    def span(self, dataset: Any, start: int, stop: int, mapping: mmap | None) -> np.ndarray:
+        """Of a flat `dataset`. Given a `mapping` of the file, a large one is a view of it."""
+        space, kind = dataset.get_space(), dataset.dtype
+        [length], size = space.shape, (stop - start) * kind.itemsize
+        self._left -= max(size, 0)
+        if not 0 <= start <= stop <= length or self._left < 0:
+            raise RecordError(f"{_path(dataset)} has a span from {start} to {stop}, which is more than the file holds")
+        if mapping is not None and size >= LARGE_BYTES and (offset := dataset.get_offset()) is not None:
+            return np.ndarray(stop - start, kind, buffer=mapping, offset=offset + start * kind.itemsize)
+        value = np.empty(stop - start, kind)
+        if size:
+            space.select_hyperslab((start,), value.shape)
+            dataset.read(h5s.create_simple(value.shape), space, value)
+        return value
+
+    def _find(self, name: str) -> Any:
+        found, self._seen = self._file.id, set()
+        for part in name.split("/"):
+            found = self._open(found, part.encode())
+        return found
 
     def _open(self, group: Any, name: bytes) -> Any:
         link = group.links.get_info(name)
@@ -151,6 +199,18 @@ class RecordReader:
         return tree
 
     def _array(self, dataset: Any, mapping: mmap | None) -> np.ndarray:
+        self._left -= self._check(dataset)
+        shape, kind = dataset.shape, dataset.dtype
+        size = math.prod(shape) * kind.itemsize
+        if mapping is not None and size >= LARGE_BYTES and (offset := dataset.get_offset()) is not None:
+            return np.ndarray(shape, kind, buffer=mapping, offset=offset)
+        value = np.empty(shape, kind)
+        if size:
+            dataset.read(h5s.ALL, h5s.ALL, value)
+        return value
+
+    def _check(self, dataset: Any) -> int:
+        """Returns the bytes that it takes to read it."""
         settings = dataset.get_create_plist()
         layout = settings.get_layout()
         if layout == h5d.VIRTUAL or settings.get_external_count():
@@ -160,16 +220,11 @@ class RecordReader:
             raise RecordError(f"{_path(dataset)} holds neither numbers nor text")
         size, held = math.prod(shape) * kind.itemsize, min(dataset.get_storage_size(), self._size)
         chunk = math.prod(settings.get_chunk()) * kind.itemsize if layout == h5d.CHUNKED else 0
-        self._left -= max(size, chunk)
+        left = self._left - max(size, chunk)
         missing = size > held and not (held and settings.get_nfilters())
-        if missing or self._left < 0 or any(length > self._left + EMPTY_LENGTH for length in shape):
+        if missing or left < 0 or any(length > left + EMPTY_LENGTH for length in shape):
             raise RecordError(f"{_path(dataset)} states the shape {shape}, which is more than the file holds")
-        if mapping is not None and layout == h5d.CONTIGUOUS and size >= LARGE_BYTES:
-            return np.ndarray(shape, kind, buffer=mapping, offset=dataset.get_offset())
-        value = np.empty(shape, kind)
-        if size:
-            dataset.read(h5s.ALL, h5s.ALL, value)
-        return value
+        return max(size, chunk)
 
 
 def _path(member: Any) -> str:

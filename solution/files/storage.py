@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from mmap import ACCESS_READ, mmap
 from pathlib import Path
@@ -34,12 +34,12 @@ from sepfeti.solution.data.records import (
     SampledRecord,
     SubdomainRecord,
 )
-from sepfeti.solution.files.hdf5 import RecordError, RecordReader, Tree, creating
-from sepfeti.solution.files.replacement import replacing
+from sepfeti.solution.files.hdf5 import RecordError, RecordReader, Tree
+from sepfeti.solution.files.parcels import AtHand, Consignment, ParcelReader, filling
 from sepfeti.subdomain.random.model import RegionModel
 
 FORMAT_NAME = "sepfeti"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _RUN_KEYS = ("status", "converged", "message", "error_estimate", "energy", "history", "profile", "fingerprint", "notes")
 _SAMPLING_KEYS = ("method", "rungs", "measured")  # Format 1 lacks these, and the record's defaults describe it.
 _LINK_ARRAYS = ("data", "indices", "indptr")
@@ -52,19 +52,25 @@ FilePath = str | os.PathLike[str]
 def write(
     path: FilePath, run: RunRecord, regions: Sequence[RegionRecord], subdomains: Iterable[SubdomainRecord]
 ) -> None:
-    """Write a result, holding one subdomain at a time. If anything fails, an existing file stays as it was."""
-    with replacing(path) as temporary, creating(temporary) as writer:
-        for number, region in enumerate(regions):
-            tree = {"indices": region.indices, "factors": region.factors, "model": region.model.to_arrays()}
-            writer.add(f"regions/{number}", tree)
-        count = 0
-        for subdomain in subdomains:
-            writer.add(f"subdomains/{count}", _subdomain_tree(subdomain))
-            count += 1
-        writer.add("run", _run_tree(run))
-        writer.file.attrs.update(
-            format=np.bytes_(FORMAT_NAME), format_version=FORMAT_VERSION, regions=len(regions), subdomains=count
-        )
+    """Write a result that this process holds. If anything fails, an existing file stays as it was."""
+    write_in_pieces(path, lambda: run, AtHand(map(tree_of, regions)), AtHand(map(tree_of, subdomains)))
+
+
+def write_in_pieces(
+    path: FilePath, run: Callable[[], RunRecord], regions: Consignment, subdomains: Consignment
+) -> RunRecord:
+    """Write a result from parcels of `tree_of` its records. The `run` is asked for last, so that it can count this."""
+    with filling(path, {"regions": regions, "subdomains": subdomains}) as writer:
+        writer.add("run", _run_tree(record := run()))
+        counts = {"regions": len(regions.holders), "subdomains": len(subdomains.holders)}
+        writer.file.attrs.update(format=np.bytes_(FORMAT_NAME), format_version=FORMAT_VERSION, **counts)
+    return record
+
+
+def tree_of(record: RegionRecord | SubdomainRecord) -> Tree:
+    if isinstance(record, RegionRecord):
+        return {"indices": record.indices, "factors": record.factors, "model": record.model.to_arrays()}
+    return _subdomain_tree(record)
 
 
 def version_of(path: FilePath) -> int:
@@ -79,24 +85,35 @@ def read_run(path: FilePath) -> tuple[RunRecord, list[RegionRecord]]:
         return _read_run(file)
 
 
-def read_subdomain(path: FilePath, subdomain: int, case: Case | None = None) -> SubdomainRecord:
-    """One subdomain, without reading the others. Its piece can be assembled again only if the `case` is given."""
+def read_subdomain(path: FilePath, subdomain: int) -> SubdomainRecord:
+    """One subdomain, without reading the others. Its piece lacks what only the case knows."""
     with _opened(path) as file:
-        return _read_subdomain(file, subdomain, case)
+        return _read_subdomain(_records(file, "subdomains")(subdomain), subdomain, None)
 
 
-def read(path: FilePath, mapped: bool = False) -> tuple[RunRecord, list[RegionRecord], list[SubdomainRecord]]:
-    """All that `write` wrote. With `mapped`, large arrays are read where they are used, and not checked."""
+def read(
+    path: FilePath, mapped: bool = False, case: Case | None = None
+) -> tuple[RunRecord, list[RegionRecord], list[SubdomainRecord]]:
+    """All that `write` wrote. With `mapped`, large arrays are read where they are used, and not checked.
+
+    The pieces are those of the stored case, unless a `case` is given.
+    """
     with _opened(path) as file:
         run, regions = _read_run(file)
         mapping = None
         if mapped:
             with suppress(OSError), open(path, "rb") as stream:  # Not every file system can map a file.
                 mapping = mmap(stream.fileno(), 0, access=ACCESS_READ)
-        subdomains = [
-            _read_subdomain(file, number, run.case, mapping) for number in range(file.attributes["subdomains"])
-        ]
+        tree = _records(file, "subdomains", mapping)
+        subdomains = [_read_subdomain(tree(s), s, case or run.case) for s in range(file.attributes["subdomains"])]
     return run, regions, subdomains
+
+
+def _records(file: RecordReader, name: str, mapping: mmap | None = None) -> Callable[[int], Tree]:
+    """Gives the regions' or the subdomains' trees by number. Before format 3 each was a group."""
+    if file.attributes["format_version"] < 3:
+        return lambda number: file.record(f"{name}/{number}", mapping)
+    return ParcelReader(file, name, mapping)
 
 
 @contextmanager
@@ -209,9 +226,9 @@ def _read_run(file: RecordReader) -> tuple[RunRecord, list[RegionRecord]]:
         fields={name: FieldRecord(own["mean"], own["std"], float(own["error"])) for name, own in fields},
         **{key: summary[key] for key in keys},
     )
-    regions = []
+    regions, stored_region = [], _records(file, "regions")
     for number in range(file.attributes["regions"]):
-        tree = file.record(f"regions/{number}")
+        tree = stored_region(number)
         model = RegionModel.from_arrays(case, number, tree["model"])
         regions.append(RegionRecord(model, tree["indices"], tree["factors"]))
     return run, regions
@@ -261,8 +278,7 @@ def _read_links(tree: Tree) -> sparse.csr_matrix:
     return links
 
 
-def _read_subdomain(file: RecordReader, number: int, case: Case | None, mapping: mmap | None = None) -> SubdomainRecord:
-    tree = file.record(f"subdomains/{number}", mapping)
+def _read_subdomain(tree: Tree, number: int, case: Case | None) -> SubdomainRecord:
     piece = Piece(
         index=number,
         region=int(tree["region"]),

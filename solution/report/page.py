@@ -9,6 +9,7 @@ from pathlib import Path
 from string import Template
 
 from sepfeti.problem.errors import InputError
+from sepfeti.problem.sources import InputFiles
 from sepfeti.solution.data.wording import wording_of
 from sepfeti.solution.export.export import refuse_precious
 from sepfeti.solution.files.replacement import replacing
@@ -31,7 +32,7 @@ SECTIONS = {
 
 def write_report(solution: Statistics, path: str | os.PathLike[str]) -> None:
     path = Path(path)
-    refuse_precious(path, solution.case)
+    refuse_precious(path, InputFiles(solution.case))
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"cannot write {path}: a report is an HTML page, so its name must end in .html")
     text = page(solution)

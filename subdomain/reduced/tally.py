@@ -37,5 +37,6 @@ class Tally:
 
 def on_mesh(packed: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     """The three sums (3, n) at every unknown, from `packed` products of the coordinates of `vectors` (n, m)."""
+    packed = packed.reshape(-1, vectors.shape[1])
     squares = packed[1:].reshape(2, vectors.shape[1], vectors.shape[1])
     return np.array([vectors @ packed[0], *(np.einsum("ij,ij->i", vectors @ own, vectors) for own in squares)])

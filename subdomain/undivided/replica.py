@@ -29,8 +29,9 @@ class Replica:
     def outlines(self) -> list[LevelOutline]:
         return [LevelOutline(level.size, len(level.columns), level.cost) for level in self.levels]
 
-    def centre(self, subdomain: int) -> np.ndarray:
-        return self.body.local(subdomain, self.body.centre[:, None])[:, 0]
+    def centres(self) -> list[np.ndarray]:
+        """The centre on each subdomain."""
+        return [self.body.local(s, self.body.centre[:, None])[:, 0] for s in range(len(self.body.rows))]
 
     def node_sample(self, count: int, design: Design, points: Points) -> np.ndarray:
         """About `count` unknowns and their weights, (2, nodes), following the variance at some points."""
@@ -45,10 +46,8 @@ class Replica:
 
     def energy(self) -> float:
         """That of the centre, with the mean stiffness and load."""
-        fields = [self.centre(subdomain) for subdomain in range(len(self.body.rows))]
-        return sum(
-            float(u @ (own.stiffness.mean @ u / 2 - own.load)) for u, own in zip(fields, self.body.form.problems)
-        )
+        fields = zip(self.centres(), self.body.form.problems)
+        return sum(float(u @ (own.stiffness.mean @ u / 2 - own.load)) for u, own in fields)
 
     def prescribed_norm(self) -> float:
         """The squared norm of the fixed unknowns, which the node sample leaves out."""
@@ -132,22 +131,23 @@ class LevelRung:
     def at_nodes(self) -> np.ndarray:
         return np.sum([sums.tally.at_nodes for sums in self._sums], axis=0)
 
-    def everywhere(self, subdomain: int) -> np.ndarray:
-        return np.sum([self._local(subdomain, sums.on_mesh()) for sums in self._sums], axis=0)
+    def everywhere(self) -> np.ndarray:
+        return self._local(self._sums)
 
     def known_at_nodes(self) -> np.ndarray:
         """The expectation of the control."""
         zero = np.zeros(self._sums[0].tally.at_nodes.shape[1])
         return sum((sums.tally.at_nodes[2].sum(axis=1) for sums in self._known), zero)
 
-    def known_everywhere(self, subdomain: int) -> np.ndarray:
-        zero = np.zeros(len(self._replica.body.rows[subdomain]))
-        return sum((self._local(subdomain, sums.on_mesh())[2] for sums in self._known), zero)
+    def known_everywhere(self) -> np.ndarray:
+        return self._local(self._known)[2]
 
-    def _local(self, subdomain: int, sums: np.ndarray) -> np.ndarray:
-        rows = self._replica.body.rows[subdomain]
-        local = np.zeros((len(sums), len(rows)))
-        local[:, rows >= 0] = sums[:, rows[rows >= 0]]
+    def _local(self, levels: list["_LevelSums"]) -> np.ndarray:
+        """The sum of their three sums, at the unknowns of one subdomain after another."""
+        rows = np.concatenate(self._replica.body.rows)
+        local, free = np.zeros((3, len(rows))), rows >= 0
+        for sums in levels:
+            local[:, free] += sums.on_mesh()[:, rows[free]]
         return local
 
     @cached_property
@@ -175,23 +175,19 @@ class _LevelSums:
         self._finest = level.prolongation is None
         self._products = not self._finest and self._lift.shape[1] ** 2 < PRODUCTS_PER_ENTRY * self._lift.nnz
         self.tally = Tally(self._reader.shape[0], self._lift.shape[self._products], self._products)
-        self._on_mesh: np.ndarray | None = None
 
     def add(self, response: np.ndarray, weighting: Weighting, control: bool = False) -> None:
         coordinates = response if self._products or self._finest else self._lift @ response
         self.tally.add(coordinates, self._reader @ response, weighting, control)
-        self._on_mesh = None
 
     def on_mesh(self) -> np.ndarray:
-        """The three sums at every unknown. They are asked for one subdomain at a time."""
-        if self._on_mesh is None and not self._products:
-            self._on_mesh = self.tally.packed()
-        if self._on_mesh is None:
-            step = max(1, BATCH_NUMBERS // self._lift.shape[1])
-            blocks = [self._lift[first : first + step] for first in range(0, self._lift.shape[0], step)]
-            squares = [
-                np.concatenate([block.multiply(block @ own).sum(axis=1).A1 for block in blocks])
-                for own in self.tally.squares
-            ]
-            self._on_mesh = np.array([self._lift @ self.tally.first, *squares])
-        return self._on_mesh
+        """The three sums at every unknown."""
+        if not self._products:
+            return self.tally.packed()
+        step = max(1, BATCH_NUMBERS // self._lift.shape[1])
+        blocks = [self._lift[first : first + step] for first in range(0, self._lift.shape[0], step)]
+        squares = [
+            np.concatenate([block.multiply(block @ own).sum(axis=1).A1 for block in blocks])
+            for own in self.tally.squares
+        ]
+        return np.array([self._lift @ self.tally.first, *squares])

@@ -97,9 +97,9 @@ class Core:
         self.bases.start(self.borders, 1e-12)
         self.regions = Regions(layout.region_of, [len(model.families) for model in layout.models])
         self.growth = Growth(self.regions, self.sweeps, 0)
-        geometry = layout.subdomains.ask(Subdomain.geometry)
-        self.nodes = [piece.nodes for piece, _ in geometry]
-        self.boundaries = [piece.nodes[boundary] for piece, boundary in geometry]
+        recorders = layout.subdomains.ask(Subdomain.recorder)
+        self.nodes = [own.piece.nodes for own in recorders]
+        self.boundaries = [own.piece.nodes[own.boundary] for own in recorders]
         self.dense = quadrature()
 
     def sweep(self, rank=4, aim=2e-2, sweeps=1):

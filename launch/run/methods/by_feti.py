@@ -9,12 +9,13 @@ from sepfeti.coordinator.sampled.ladder import Ladder, Rung
 from sepfeti.coordinator.sampled.mesh import MeshModel, MeshRung
 from sepfeti.interface.points import REPLICATES, Design, power_of_two
 from sepfeti.interface.remote import Remote
-from sepfeti.interface.roles import WorkerRole
+from sepfeti.interface.roles import SumsRole, WorkerRole
 from sepfeti.launch.run.distribution import Layout
 from sepfeti.launch.run.methods.partitioned import Partitioned, Stored
 from sepfeti.launch.run.methods.sampled import Arrays, SampledRun
 from sepfeti.launch.run.methods.spread import Spread
 from sepfeti.launch.run.owner import Owner
+from sepfeti.launch.run.recorder import Recorder, Sums
 from sepfeti.problem.case.case import Case
 from sepfeti.solution.data.records import SubdomainRecord
 from sepfeti.subdomain.worker import Worker
@@ -59,15 +60,15 @@ class FetiRun(SampledRun):
     def _choices(self) -> Arrays:
         return {}
 
-    def _sums(self, subdomain: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        [centre] = self._centre.among([subdomain]).fetch()
-        return centre, self._top.everywhere(subdomain)[None], np.zeros((1, len(centre)))
+    def _sums(self) -> Remote[Sums]:
+        return self.recorders.keep(
+            Recorder.sums, self._centre.here, self._top.sums.keep(SumsRole.everywhere).here, None
+        )
 
-    def _completed(self, subdomain: int, record: SubdomainRecord, checkpoint: bool) -> SubdomainRecord:
-        if checkpoint:
-            record.restart["centre"] = self._centre.among([subdomain]).fetch()[0]
-            record.restart["nodes"] = self._workers.among([subdomain]).ask(Worker.node_sample)[0]
-        return record
+    def _completed(self, records: Remote[SubdomainRecord], checkpoint: bool) -> Remote[SubdomainRecord]:
+        if not checkpoint:
+            return records
+        return self.recorders.keep(Recorder.with_centre, records.here, self._workers.here, self._centre.here)
 
 
 def _model(partitioned: Partitioned, spread: Spread) -> MeshModel:

@@ -1,7 +1,6 @@
 """The ladder of the linear response, the local bases and the mesh."""
 
 from collections.abc import Generator
-from dataclasses import replace
 
 import numpy as np
 
@@ -17,15 +16,16 @@ from sepfeti.coordinator.sampled.proving import Proving
 from sepfeti.coordinator.sampled.reduced import BasesRung, Solver
 from sepfeti.coordinator.separated import restart
 from sepfeti.interface.points import REPLICATES, power_of_two
-from sepfeti.interface.remote import Remote
-from sepfeti.interface.roles import WorkerRole
+from sepfeti.interface.remote import Remote, each
+from sepfeti.interface.roles import SumsRole, WorkerRole
 from sepfeti.launch.run.distribution import Layout
 from sepfeti.launch.run.methods.partitioned import Partitioned, Stored
 from sepfeti.launch.run.methods.sampled import Arrays, SampledRun
 from sepfeti.launch.run.methods.spread import Spread
 from sepfeti.launch.run.owner import Owner
+from sepfeti.launch.run.recorder import Recorder, Sums
 from sepfeti.problem.case.case import Case
-from sepfeti.solution.data.records import ProjectedRecord, SubdomainRecord
+from sepfeti.solution.data.records import SubdomainRecord
 from sepfeti.subdomain.worker import Worker
 
 
@@ -110,20 +110,18 @@ class BasesRun(SampledRun):
     def _choices(self) -> Arrays:
         return restart.save_bases(self._bases) | {"solver": np.array([*self._solver, self._controlled, self._miss])}
 
-    def _sums(self, subdomain: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        def on_mesh(packed: np.ndarray) -> np.ndarray:
-            return self._workers.among([subdomain]).ask(WorkerRole.on_mesh, packed)[0]
+    def _sums(self) -> Remote[Sums]:
+        first = self._first
+        if isinstance(first, Dealt):
+            ends = np.cumsum([size * (1 + 2 * size) for size in self._bases.sizes])[:-1]
+            sums = each(np.split(first.everywhere(), ends))
+            known = each(np.split(first.known_everywhere(), ends)) if self._controlled else None
+        else:
+            known = first.known.keep(SumsRole.everywhere).here if self._controlled else None
+            sums = first.sums.keep(SumsRole.everywhere).here
+        top = self._top.sums.keep(SumsRole.everywhere)
+        return self.recorders.keep(Recorder.sums_in_bases, self._workers.here, self._field.here, sums, known, top.here)
 
-        sums = np.array([on_mesh(self._first.everywhere(subdomain)), self._top.everywhere(subdomain)])
-        known = np.zeros_like(sums[:, 2])
-        if self._controlled:
-            known[0] = on_mesh(self._first.known_everywhere(subdomain))[2]
-        return self._field.among([subdomain]).fetch()[0], sums, known
-
-    def _completed(self, subdomain: int, record: SubdomainRecord, checkpoint: bool) -> SubdomainRecord:
-        worker, numbers = self._workers.among([subdomain]), self._bases.modes.numbers[subdomain]
-        [(spatial, blocks)] = worker.ask(Worker.projection, self._centre.here)
-        own = {"modes": np.array([spatial.modes]), "nodes": worker.ask(Worker.node_sample)[0]} if checkpoint else {}
-        rows = worker.ask(Worker.boundary_rows)[0] if not record.piece.cells else None
-        changes = {"basis": spatial.basis, "coordinates": spatial.coordinates, "restart": record.restart | own}
-        return replace(record, **changes, projected=ProjectedRecord(blocks, numbers, rows))  # type: ignore[arg-type]
+    def _completed(self, records: Remote[SubdomainRecord], checkpoint: bool) -> Remote[SubdomainRecord]:
+        workers, modes = self._workers.here, each(self._bases.modes.numbers)
+        return self.recorders.keep(Recorder.with_basis, records.here, workers, self._centre.here, modes, checkpoint)

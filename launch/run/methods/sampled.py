@@ -1,7 +1,7 @@
 """What all ladders of the sampled method share: their records for the file, and going on from a checkpoint."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Generator, Iterator
+from collections.abc import Generator
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,8 +14,9 @@ from sepfeti.interface.remote import Remote
 from sepfeti.launch.run.distribution import Layout
 from sepfeti.launch.run.methods.partitioned import Stored
 from sepfeti.launch.run.owner import Owner, Subdomain
+from sepfeti.launch.run.recorder import Recorder, Sums
 from sepfeti.problem.case.case import Case
-from sepfeti.solution.data.records import RegionRecord, SampledRecord, SubdomainRecord
+from sepfeti.solution.data.records import RegionRecord, SubdomainRecord
 
 Arrays = dict[str, np.ndarray]
 
@@ -28,6 +29,7 @@ class SampledRun(ABC):
 
     def __init__(self, case: Case, layout: Layout, design: Design, ladder: Ladder) -> None:
         self._case, self._layout, self.design, self.ladder = case, layout, design, ladder
+        self.recorders = layout.subdomains.keep(Subdomain.recorder)
         self._carried: Remote[Arrays] | None = None
         self.basis_size, self.energy = 0, 0.0
         self.measured_names: list[str] = []
@@ -37,12 +39,12 @@ class SampledRun(ABC):
         """What the ladder was built from, for a checkpoint."""
 
     @abstractmethod
-    def _sums(self, subdomain: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """At its n unknowns: the centre (n,), each rung's sums (rungs, 3, n), and its control's mean (rungs, n)."""
+    def _sums(self) -> Remote[Sums]:
+        """What the rungs have summed at all of each subdomain's unknowns."""
 
-    def _completed(self, subdomain: int, record: SubdomainRecord, checkpoint: bool) -> SubdomainRecord:
-        """The record with whatever else this ladder keeps of a subdomain."""
-        return record
+    def _completed(self, records: Remote[SubdomainRecord], checkpoint: bool) -> Remote[SubdomainRecord]:
+        """The records with whatever else this ladder keeps of the subdomains."""
+        return records
 
     def resume(self, stored: Stored) -> None:
         """Take over the sums of a checkpoint, whose choices this ladder was built from."""
@@ -90,32 +92,15 @@ class SampledRun(ABC):
             "at_nodes": np.array([rung.at_nodes() for rung in rungs]),
         }
 
-    def region_records(self) -> list[RegionRecord]:
-        """One constant term."""
-        return [
-            RegionRecord(m, np.zeros((1, len(m.families)), dtype=int), np.ones((1, 1))) for m in self._layout.models
-        ]
+    def region_records(self) -> Remote[RegionRecord]:
+        return self.recorders.among(self._layout.regions.firsts).keep(Recorder.region, None)
 
-    def subdomain_records(self, checkpoint: bool) -> Iterator[SubdomainRecord]:
-        """One at a time, so that process 0 never holds them all."""
+    def subdomain_records(self, checkpoint: bool) -> Remote[SubdomainRecord]:
         ladder, first = self.ladder, self.ladder.rungs[0]
         found = ladder.assess(self._case.solver.tolerance)
         weight = first.totals.sum() / first.count if first.count else 1.0
         mixing = found.mixing if found else Mixing(weight, np.zeros(len(ladder.rungs)))
         counts = np.array([max(rung.count, 1) for rung in ladder.rungs])
-        for s in self._layout.subdomains.subdomains:
-            [(piece, boundary)] = self._layout.subdomains.among([s]).ask(Subdomain.geometry)
-            centre, sums, known = self._sums(s)
-            if self._carried is not None:
-                sums = sums + self._carried.among([s]).fetch()[0]["sums"]
-            shift, variance = mixing.statistics(sums / counts[:, None, None], known)
-            record = SubdomainRecord(
-                piece,
-                (centre + shift)[:, None],
-                np.ones((1, 1)),
-                boundary,
-                np.zeros((len(boundary), 1)),
-                {"sums": sums} if checkpoint else {},
-                SampledRecord(centre + shift, variance),
-            )
-            yield self._completed(s, record, checkpoint)
+        sums, carried = self._sums(), None if self._carried is None else self._carried.here
+        records = self.recorders.keep(Recorder.sampled, sums.here, carried, mixing, counts, checkpoint)
+        return self._completed(records, checkpoint)

@@ -1,7 +1,6 @@
 """The separated method as a run sees it: starting or resuming it, and its records for the file."""
 
 from collections.abc import Generator, Iterator
-from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -18,8 +17,9 @@ from sepfeti.interface.roles import FactorsRole, SpatialRole
 from sepfeti.launch.run.distribution import Layout
 from sepfeti.launch.run.methods.partitioned import Partitioned, Stored
 from sepfeti.launch.run.owner import Subdomain
+from sepfeti.launch.run.recorder import Recorder
 from sepfeti.problem.case.settings import Settings
-from sepfeti.solution.data.records import ProjectedRecord, RegionRecord, SubdomainRecord
+from sepfeti.solution.data.records import RegionRecord, SubdomainRecord
 from sepfeti.subdomain.separated.factors import Factors
 from sepfeti.subdomain.worker import Worker
 
@@ -29,6 +29,7 @@ class SeparatedRun:
 
     def __init__(self, settings: Settings, layout: Layout, partitioned: Partitioned, stored: Stored | None) -> None:
         self._settings, self._layout, self._partitioned = settings, layout, partitioned
+        self.recorders = layout.subdomains.keep(Subdomain.recorder)
         # A constant first term carries any prescribed values. It costs a term, so a fixed rank has it only for them.
         self._constant_first = settings.rank is None or any(outline.prescribed for outline in layout.outlines)
 
@@ -65,23 +66,16 @@ class SeparatedRun:
     def restart(self) -> dict[str, np.ndarray]:
         return restart.save_bases(self._partitioned.bases) | restart.save_plan(self._plan)
 
-    def region_records(self) -> list[RegionRecord]:
+    def region_records(self) -> Remote[RegionRecord]:
         stored = self.sweeps.factors.ask(FactorsRole.stored)
-        return [RegionRecord(model, *arrays) for model, arrays in zip(self._layout.models, stored)]
+        return self.recorders.among(self._layout.regions.firsts).keep(Recorder.region, each(stored))
 
-    def subdomain_records(self, checkpoint: bool) -> Iterator[SubdomainRecord]:
-        """One at a time, so that process 0 never holds them all."""
-        forces = None if checkpoint else self.sweeps.interface_forces()
-        for s in self._layout.subdomains.subdomains:
-            [(piece, boundary)] = self._layout.subdomains.among([s]).ask(Subdomain.geometry)
-            [spatial] = self.sweeps.spatial.among([s]).ask(SpatialRole.stored)
-            own = np.zeros((len(boundary), self.sweeps.rank)) if forces is None else forces[s]
-            record = SubdomainRecord(piece, spatial.basis, spatial.coordinates, boundary, own)
-            if checkpoint:
-                yield replace(record, restart={"modes": np.array([spatial.modes])})
-                continue
-            [blocks] = self._partitioned.workers.among([s]).ask(Worker.blocks)
-            yield replace(record, projected=ProjectedRecord(blocks, self._partitioned.bases.modes.numbers[s]))
+    def subdomain_records(self, checkpoint: bool) -> Remote[SubdomainRecord]:
+        spatial = self.sweeps.spatial.keep(SpatialRole.stored)
+        if checkpoint:
+            return self.recorders.keep(Recorder.separated_so_far, spatial.here)
+        forces, modes = each(self.sweeps.interface_forces()), each(self._partitioned.bases.modes.numbers)
+        return self.recorders.keep(Recorder.separated, spatial.here, forces, self._partitioned.workers.here, modes)
 
     def _restore_factors(
         self, firsts: Remote[Worker], regions: list[RegionRecord]

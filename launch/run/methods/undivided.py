@@ -9,13 +9,14 @@ from sepfeti.coordinator.sampled.estimate import Frame
 from sepfeti.coordinator.sampled.ladder import Ladder, Rung
 from sepfeti.coordinator.sampled.levels import LevelChoice, choose_levels, fit_tails, solve_seconds
 from sepfeti.interface.points import REPLICATES, Design, power_of_two
-from sepfeti.interface.remote import Remote
+from sepfeti.interface.remote import Remote, each
 from sepfeti.interface.roles import ReplicaRole
 from sepfeti.launch.run.distribution import Layout
 from sepfeti.launch.run.methods.partitioned import Stored
 from sepfeti.launch.run.methods.sampled import Arrays, SampledRun
 from sepfeti.launch.run.methods.spread import Spread
 from sepfeti.launch.run.owner import Owner, Subdomain
+from sepfeti.launch.run.recorder import Recorder, Sums
 from sepfeti.problem.case.case import Case
 from sepfeti.problem.errors import InputError
 from sepfeti.subdomain.fem.reactions import reaction_names
@@ -76,10 +77,12 @@ class UndividedRun(SampledRun):
         sizes = [self._outlines[number].size for number in self._choice.numbers]
         return {"levels": np.array(sizes), "controlled": np.array(self._choice.controlled, int), "nodes": self._nodes}
 
-    def _sums(self, subdomain: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        sums = np.array([rung.everywhere(subdomain) for rung in self._dealt])
-        known = np.array([rung.known_everywhere(subdomain) for rung in self._dealt])
-        return self._first.ask(ReplicaRole.centre, subdomain)[0], sums, known
+    def _sums(self) -> Remote[Sums]:
+        [centres] = self._first.ask(ReplicaRole.centres)
+        ends = np.cumsum([len(own) for own in centres])[:-1]
+        sums = np.split(np.array([rung.everywhere() for rung in self._dealt]), ends, axis=-1)
+        known = np.split(np.array([rung.known_everywhere() for rung in self._dealt]), ends, axis=-1)
+        return self.recorders.keep(Recorder.sums, each(centres), each(sums), each(known))
 
 
 def _replicas(layout: Layout) -> Remote[ReplicaRole]:

@@ -7,6 +7,7 @@ from support.core import Core
 
 from sepfeti.coordinator.sampled.reduced import BasesRung, Solver
 from sepfeti.interface.points import Span
+from sepfeti.interface.remote import each
 from sepfeti.interface.roles import WorkerRole
 from sepfeti.launch.run.methods.in_bases import start_proving
 from sepfeti.launch.run.methods.spread import Spread
@@ -25,8 +26,8 @@ def core():
 
 def summed(core, packed):
     """A rung's three sums (3, n) on the mesh."""
-    workers = core.bases.workers
-    return core.joined([workers.among([s]).ask(WorkerRole.on_mesh, packed(s))[0].T for s in range(4)]).T
+    own = np.split(packed(), np.cumsum([size * (1 + 2 * size) for size in core.bases.sizes])[:-1])
+    return core.joined([sums.T for sums in core.bases.workers.ask(WorkerRole.on_mesh, each(own))]).T
 
 
 @pytest.mark.parametrize(

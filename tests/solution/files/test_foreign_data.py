@@ -12,16 +12,16 @@ import sepfeti
 from sepfeti.solution.files import storage
 from sepfeti.subdomain.random.model import RegionModel
 
-BASIS = "subdomains/0/basis"
+VALUES = "subdomains/float64/values"
 
 
 def external_storage(file, value, other):
     value.tofile(other)
-    file.create_dataset(BASIS, value.shape, value.dtype, external=[(other, 0, value.nbytes)])
+    file.create_dataset(VALUES, value.shape, value.dtype, external=[(other, 0, value.nbytes)])
 
 
 def external_link(file, value, other):
-    file[BASIS] = h5py.ExternalLink(other, BASIS)
+    file[VALUES] = h5py.ExternalLink(other, VALUES)
 
 
 def linked_parent(file, value, other):
@@ -31,38 +31,38 @@ def linked_parent(file, value, other):
 
 def virtual(file, value, other):
     layout = h5py.VirtualLayout(value.shape, value.dtype)
-    layout[:] = h5py.VirtualSource(other, BASIS, value.shape)
-    file.create_virtual_dataset(BASIS, layout)
+    layout[:] = h5py.VirtualSource(other, VALUES, value.shape)
+    file.create_virtual_dataset(VALUES, layout)
 
 
 def circle(file, value, other):
-    file[BASIS] = file["subdomains"]
+    file[VALUES] = file["subdomains"]
 
 
 def unwritten(file, value, other):
-    file.create_dataset(BASIS, (10**8, 3), float)
+    file.create_dataset(VALUES, (10**8, 3), float)
 
 
 def one_chunk_of_many(file, value, other):
-    file.create_dataset(BASIS, (10**8, 3), float, chunks=(8, 3), compression="gzip")[0] = 1
+    file.create_dataset(VALUES, (10**8, 3), float, chunks=(8, 3), compression="gzip")[0] = 1
 
 
 def empty_but_long(file, value, other):
-    file.create_dataset(BASIS, (10**12, 0), float)
+    file.create_dataset(VALUES, (10**12, 0), float)
 
 
 def ragged(file, value, other):
-    file[BASIS] = "text of any length"
+    file[VALUES] = "text of any length"
 
 
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (external_storage, "basis keeps its data in another file"),
-        (virtual, "basis keeps its data in another file"),
-        (external_link, "/subdomains/0/basis is a link"),
+        (external_storage, "values keeps its data in another file"),
+        (virtual, "values keeps its data in another file"),
+        (external_link, "/subdomains/float64/values is a link"),
         (linked_parent, " /subdomains is a link"),
-        (circle, "basis is a link"),
+        (circle, "values is a link"),
         (unwritten, "more than the file holds"),
         (one_chunk_of_many, "more than the file holds"),
         (empty_but_long, "more than the file holds"),
@@ -74,8 +74,8 @@ def test_data_that_is_not_in_the_file_is_refused_before_memory_is_taken(tmp_path
     bar().save(path)
     other.write_bytes(path.read_bytes())
     with h5py.File(path, "r+") as file:
-        value = file[BASIS][()]
-        del file[BASIS]
+        value = file[VALUES][()]
+        del file[VALUES]
         change(file, value, str(other))
     tracemalloc.start()
     try:
@@ -85,6 +85,15 @@ def test_data_that_is_not_in_the_file_is_refused_before_memory_is_taken(tmp_path
         assert tracemalloc.get_traced_memory()[1] < 2e7
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize("span", [(0, 10**12), (-8, 0), (8, 0)])
+def test_a_span_outside_its_numbers_is_refused(tmp_path, span):
+    bar().save(path := tmp_path / "result.h5")
+    with h5py.File(path, "r+") as file:
+        file["subdomains/float64/spans"][0] = span
+    with pytest.raises(sepfeti.InputError, match="more than the file holds"):
+        storage.read(path, mapped=True)
 
 
 def test_a_count_of_inputs_is_checked_before_it_is_spelt_out():
@@ -98,7 +107,7 @@ def test_a_count_of_inputs_is_checked_before_it_is_spelt_out():
 def test_a_result_that_was_repacked_with_compression_opens(tmp_path):
     bar().save(path := tmp_path / "result.h5")
     with h5py.File(path, "r+") as file:
-        value = file[BASIS][()]
-        del file[BASIS]
-        file.create_dataset(BASIS, data=value, compression="gzip", shuffle=True)
+        value = file[VALUES][()]
+        del file[VALUES]
+        file.create_dataset(VALUES, data=value, compression="gzip", shuffle=True)
     assert sepfeti.load(path).std() == pytest.approx(bar().std(), rel=1e-11)

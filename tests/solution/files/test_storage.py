@@ -3,13 +3,13 @@
 import os
 import signal
 import time
-import weakref
+import tracemalloc
 from dataclasses import replace
 
 import h5py
 import numpy as np
 import pytest
-from support.commands import python, run
+from support.commands import REPOSITORY, python, run
 from support.solutions import bar, plate
 
 import sepfeti
@@ -60,25 +60,38 @@ def test_restart_arrays_of_any_kind_come_back(tmp_path):
     np.testing.assert_equal(storage.read_subdomain(tmp_path / "c", 2).restart, restart)
 
 
-def test_writing_lets_go_of_each_subdomain(tmp_path):
-    solution, given = plate(), []
+def test_large_arrays_in_any_order_of_axes_and_bytes_are_written_without_a_copy(tmp_path):
+    solution, numbers = bar(), np.random.default_rng(0).random((2**16, 16))
+    restart = {
+        "columns": numbers.T,
+        "some": numbers[::3, 1:],
+        "swapped": numbers.astype(">f4"),
+        "one": numbers[None, 0],
+    }
+    parts = [replace(part, restart=restart) for part in solution.subdomains[:1]]
+    tracemalloc.start()
+    try:
+        storage.write(tmp_path / "out.h5", solution.run, solution.regions, parts)
+        assert tracemalloc.get_traced_memory()[1] < numbers.nbytes / 4
+    finally:
+        tracemalloc.stop()
+    found = storage.read_subdomain(tmp_path / "out.h5", 0).restart
+    assert list(found) == list(restart) and all(np.array_equal(found[name], restart[name]) for name in restart)
 
-    def parts():
-        for part in solution.subdomains:
-            assert all(earlier() is None for earlier in given[:-1])
-            part = replace(part, basis=part.basis.copy())
-            given.append(weakref.ref(part.basis))
-            yield part
 
-    storage.write(tmp_path / "out.h5", solution.run, solution.regions, parts())
-    assert len(given) == 4
+def test_the_manuals_reader_finds_the_mean(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    plate().save("beam.h5")
+    names = {}
+    exec((REPOSITORY / "docs" / "file-format.md").read_text("utf-8").split("```python")[1].split("```")[0], names)
+    assert names["mean"] == pytest.approx(plate().mean()[plate().subdomains[0].piece.nodes], abs=1e-12)
 
 
 def test_a_glance_maps_large_arrays_and_gives_the_same_numbers(tmp_path, monkeypatch):
     monkeypatch.setattr(hdf5, "LARGE_BYTES", 512)
     plate().save(tmp_path / "out.h5")
     mapped = glance(tmp_path / "out.h5")
-    assert not mapped.subdomains[-1].basis.flags.owndata
+    assert not mapped.subdomains[-1].basis.flags.writeable
     assert mapped.quantity("tip").std == pytest.approx(plate().quantity("tip").std)
 
 
@@ -105,8 +118,8 @@ def test_files_that_are_not_results_are_named_as_such(tmp_path):
 
 def test_a_newer_version_is_refused(saved):
     with h5py.File(saved, "r+") as file:
-        file.attrs["format_version"] = 3
-    with pytest.raises(sepfeti.InputError, match=r"format version 3.*upgrade"):
+        file.attrs["format_version"] = 4
+    with pytest.raises(sepfeti.InputError, match=r"format version 4.*upgrade"):
         sepfeti.load(saved)
 
 
@@ -167,13 +180,11 @@ def test_a_full_disk(saved, tmp_path):
 
 KILLED = """
 import os, sys, sepfeti
-from sepfeti.solution.files import hdf5
 from sepfeti.solution.files import storage
+from sepfeti.solution.files.parcels import AtHand
 solution = sepfeti.load(sys.argv[1])
-def parts():
-    yield solution.subdomains[0]
-    os.kill(os.getpid(), 9)
-storage.write(sys.argv[1], solution.run, solution.regions, parts())
+held = (AtHand(map(storage.tree_of, records)) for records in (solution.regions, solution.subdomains))
+storage.write_in_pieces(sys.argv[1], lambda: os.kill(os.getpid(), 9), *held)
 """
 
 

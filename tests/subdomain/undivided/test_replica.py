@@ -28,7 +28,12 @@ def design(spread):
 
 def deviations(parts, xi):
     """Those of the second subdomain, (n, draws)."""
-    return np.array([dense_solve(parts, own)[0][1] - parts.replica.centre(1) for own in xi]).T
+    return np.array([dense_solve(parts, own)[0][1] - parts.replica.centres()[1] for own in xi]).T
+
+
+def second(parts, everywhere):
+    """The second subdomain's share."""
+    return np.split(everywhere, np.cumsum([len(problem.dofs) for problem in parts.problems]), axis=-1)[1]
 
 
 def dense_sums(parts, own, mirrored):
@@ -43,15 +48,15 @@ def dense_sums(parts, own, mirrored):
 def test_a_controlled_rung_sums_mirrored_solves_and_a_linear_response_whose_variance_it_knows(parts, spread):
     rung = parts.replica.rung(parts.finest, None, True, parts.nodes, design(spread), 5)
     rung.add(SPANS)
-    assert rung.everywhere(1)[:2] == pytest.approx(dense_sums(parts, design(spread), True), abs=1e-6)
+    assert second(parts, rung.everywhere())[:2] == pytest.approx(dense_sums(parts, design(spread), True), abs=1e-6)
 
     rung = parts.replica.rung(parts.finest, None, True, parts.nodes, design(spread), 5)
     rung.add([Span(0, 2048)])
-    assert rung.known_everywhere(1) == pytest.approx(rung.everywhere(1)[2] / 2048, rel=0.01)
+    assert second(parts, rung.known_everywhere()) == pytest.approx(second(parts, rung.everywhere())[2] / 2048, rel=0.01)
     assert rung.known_at_nodes() == pytest.approx(rung.at_nodes()[2].sum(axis=1) / 2048, rel=0.01)
     nudges = 1e-3 * np.diag([1, 3**-0.5])
     slopes = (deviations(parts, nudges) - deviations(parts, -nudges)) / 2e-3
-    assert rung.known_everywhere(1) == pytest.approx(np.sum(slopes**2, axis=1), rel=0.15)
+    assert second(parts, rung.known_everywhere()) == pytest.approx(np.sum(slopes**2, axis=1), rel=0.15)
 
 
 def test_the_rungs_of_all_levels_at_the_same_draws_sum_to_the_mesh(parts):
@@ -60,8 +65,8 @@ def test_the_rungs_of_all_levels_at_the_same_draws_sum_to_the_mesh(parts):
     for rung in rungs:
         rung.add(SPANS)
     wanted = dense_sums(parts, own, False)
-    assert rungs[0].everywhere(1)[:2] != pytest.approx(wanted, abs=1e-3)
-    assert sum(rung.everywhere(1) for rung in rungs)[:2] == pytest.approx(wanted, abs=1e-6)
+    assert second(parts, rungs[0].everywhere())[:2] != pytest.approx(wanted, abs=1e-3)
+    assert sum(second(parts, rung.everywhere()) for rung in rungs)[:2] == pytest.approx(wanted, abs=1e-6)
 
     # At the sampled nodes, with their weights, and then the reaction.
     points = [own.draw(5, span) for span in SPANS]

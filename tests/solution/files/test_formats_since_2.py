@@ -1,4 +1,4 @@
-"""Files written in format 2 keep opening. tests/data/make_format_2.py made them."""
+"""Files written in formats 2 and 3 keep opening. tests/data/make_format.py made them."""
 
 import numpy as np
 import pytest
@@ -13,6 +13,7 @@ from sepfeti.interface.processes import Processes
 from sepfeti.launch.run import driver
 
 DATA = commands.REPOSITORY / "tests" / "data"
+pytestmark = pytest.mark.parametrize("version", [2, 3])
 END = 2 + RESISTANCE_MEANS.sum(), np.sqrt(RESISTANCE_VARIANCES.sum())
 
 
@@ -24,8 +25,8 @@ END = 2 + RESISTANCE_MEANS.sum(), np.sqrt(RESISTANCE_VARIANCES.sum())
         ("checkpoint", "sampled", "checkpoint"),
     ],
 )
-def test_the_bar_opens_whole(name, method, status):
-    solution = sepfeti.load(DATA / f"format-2.{name}.h5")
+def test_the_bar_opens_whole(version, name, method, status):
+    solution = sepfeti.load(DATA / f"format-{version}.{name}.h5")
     assert (solution.method, solution.status, bool(solution.run.rungs)) == (method, status, method == "sampled")
     end = solution.quantity("end")
     assert (end.mean, end.std) == pytest.approx(END, rel=2 * solution.error_estimate) and solution.error_estimate < 0.05
@@ -33,8 +34,8 @@ def test_the_bar_opens_whole(name, method, status):
     assert solution.evaluate(xi) == pytest.approx(DirectSolves(solution).solve(xi), rel=1e-3)
 
 
-def test_a_whole_field_opens_with_what_was_measured():
-    solution = sepfeti.load(DATA / "format-2.whole.h5")
+def test_a_whole_field_opens_with_what_was_measured(version):
+    solution = sepfeti.load(DATA / f"format-{version}.whole.h5")
     assert solution.converged and solution.regions[0].model.whole
     for name in solution.quantity_names:
         stored = solution.quantity(name)
@@ -43,8 +44,8 @@ def test_a_whole_field_opens_with_what_was_measured():
         assert stored.std == pytest.approx(values.std(), rel=0.1)
 
 
-def test_variables_mesh_data_and_answers_open_without_the_mesh_file():
-    solution, median = sepfeti.load(DATA / "format-2.stated.h5"), np.sum(1 / CONDUCTIVITIES) / 2
+def test_variables_mesh_data_and_answers_open_without_the_mesh_file(version):
+    solution, median = sepfeti.load(DATA / f"format-{version}.stated.h5"), np.sum(1 / CONDUCTIVITIES) / 2
     end, risk, exact = solution.quantity("end"), solution.quantity("risk"), stats.lognorm(0.3, scale=median)
     assert end.free and (end.mean, end.std) == pytest.approx((exact.mean(), exact.std()), rel=0.01)
     assert end.evaluate([1, 0]) == pytest.approx(median * np.exp(-0.15))
@@ -52,16 +53,18 @@ def test_variables_mesh_data_and_answers_open_without_the_mesh_file():
     assert solution.std(field="flux") == pytest.approx(stats.lognorm(0.3).std() / 2, rel=0.01)
 
 
-def test_a_conditioned_field_opens_without_its_measurements():
-    solution = sepfeti.load(DATA / "format-2.measured.h5")
+def test_a_conditioned_field_opens_without_its_measurements(version):
+    solution = sepfeti.load(DATA / f"format-{version}.measured.h5")
     centres = solution.points[solution.cells["quad"]].mean(axis=1)
     drawn = solution.coefficient(solution.sample_inputs(200))[:, np.abs(centres - [1.25, 0.25]).sum(axis=1).argmin()]
     assert drawn.mean() == pytest.approx(3, abs=0.01) and drawn.std() == pytest.approx(0.01, rel=0.3)
 
 
-def test_a_sampled_checkpoint_resumes(tmp_path):
-    stored = sepfeti.load(DATA / "format-2.checkpoint.h5")
-    record = driver.run(stored.case, Processes(), resume=DATA / "format-2.checkpoint.h5", output=tmp_path / "end.h5")
+def test_a_sampled_checkpoint_resumes(version, tmp_path):
+    stored = sepfeti.load(DATA / f"format-{version}.checkpoint.h5")
+    record = driver.run(
+        stored.case, Processes(), resume=DATA / f"format-{version}.checkpoint.h5", output=tmp_path / "end.h5"
+    )
     assert record.converged and record.history[0] == pytest.approx(stored.history[0], nan_ok=True)
     end = sepfeti.load(tmp_path / "end.h5").quantity("end")
     assert (end.mean, end.std) == pytest.approx(END, rel=6e-4)

@@ -1,4 +1,4 @@
-"""How the files of format 2 in this folder were made: `PYTHONPATH=tests python tests/data/make_format_2.py`.
+"""Makes the files of the present format, as it did those since 2: `PYTHONPATH=tests python tests/data/make_format.py`.
 
 Once the format is released, do not make them again: they stand for the files that users have.
 """
@@ -16,20 +16,20 @@ from sepfeti.interface.processes import Processes
 from sepfeti.launch.run import driver
 from sepfeti.solution.files import storage
 
-here = Path(__file__).parent
+stem = Path(__file__).parent / f"format-{storage.FORMAT_VERSION}"
 TABLES = {
     "separated": bar_table(tolerance=1e-4, method="separated"),
     "bases": bar_table(tolerance=3e-3, **IN_BASES),
     "whole": rough_table(tolerance=2e-2),
 }
 for name, table in TABLES.items():
-    driver.run(sepfeti.make_case(table, folder="/", name=name), Processes(None), output=here / f"format-2.{name}.h5")
+    driver.run(sepfeti.make_case(table, folder="/", name=name), Processes(None), output=Path(f"{stem}.{name}.h5"))
 
 rounds = []
 driver.run(
     sepfeti.make_case(bar_table(tolerance=3e-4, **IN_BASES), folder="/", name="checkpoint"),
     Processes(None),
-    checkpoint=here / "format-2.checkpoint.h5",
+    checkpoint=Path(f"{stem}.checkpoint.h5"),
     report=lambda event, row: rounds.append(row) if event == "samples" else None,
     control=lambda: "stop" if rounds else "go",
 )
@@ -59,4 +59,4 @@ with tempfile.TemporaryDirectory() as folder:
     for name, table in {"stated": STATED, "measured": MEASURED}.items():
         solution = sepfeti.solve(sepfeti.make_case(table, folder=folder, name=name))
         run = replace(solution.run, case=replace(solution.run.case, folder=Path("/")))
-        storage.write(here / f"format-2.{name}.h5", run, solution.regions, solution.subdomains)
+        storage.write(Path(f"{stem}.{name}.h5"), run, solution.regions, solution.subdomains)
