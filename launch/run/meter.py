@@ -71,4 +71,5 @@ class Meter:
             "coordinator_cpu": coordinator,
             "critical_path": coordinator + slowest,
             "subdomains": len(team),
+            "run_cpu": time.process_time() - self._start_cpu,
         }

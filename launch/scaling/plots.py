@@ -15,6 +15,7 @@ TIMES = {
     "coordinator_cpu_seconds": "coordinator CPU",
     "busiest_subdomain_cpu_seconds": "busiest subdomain CPU",
 }
+WIDE = 10  # Times that are further apart than this get a logarithmic axis.
 COUNTS = {
     "rank": "rank",
     "samples": "samples",
@@ -39,6 +40,12 @@ def figure(title: str, runs: Sequence[Row], processes: Sequence[Row]) -> Figure:
     phases.set(title="Wall time by phase", ylabel="seconds")
     _lines(times, runs, TIMES)
     times.set(title="Time", ylabel="seconds")
+    if max(run["wall_seconds"] for run in runs) > WIDE * min(run["critical_path_seconds"] for run in runs):
+        times.set_yscale("log")
+    for place, run in enumerate(runs):
+        if run["speed_up"]:
+            point = place, run["critical_path_seconds"]
+            times.annotate(f"speed-up {run['speed_up']:.1f}", point, (0, 7), textcoords="offset points", ha="center")
     _lines(counts, runs, COUNTS)
     if any(run["samples"] for run in runs):
         counts.set(title="Samples and other counts", yscale="log")
@@ -59,8 +66,9 @@ def figure(title: str, runs: Sequence[Row], processes: Sequence[Row]) -> Figure:
         ]
         axes.set_xticks(range(len(runs)), [f"{r['subdomains']} / {r['processes']}{m}" for r, m in zip(runs, marks)])
     for axes in page.axes:
-        top = axes.get_ylim()[1]  # raised, for the legend
-        axes.set_ylim((1, top**1.3) if axes.get_yscale() == "log" else (0, 1.3 * top))
+        low, top = axes.get_ylim()  # the top is raised, for the legend
+        low = min(low, 1)
+        axes.set_ylim((low, top * (top / low) ** 0.3) if axes.get_yscale() == "log" else (0, 1.3 * top))
         axes.legend(fontsize="small", ncols=2, loc="upper left", frameon=False)
     return page
 

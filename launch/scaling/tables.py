@@ -1,6 +1,7 @@
 """A scaling study's measurements, as rows and as CSV files."""
 
 import csv
+import statistics
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,8 @@ SHOWN = {
     "pcpg_iterations": ("PCPG", "d"),
     "wall_seconds": ("wall s", ".2f"),
     "critical_path_seconds": ("critical path s", ".2f"),
+    "coordinator_cpu_seconds": ("coordinator s", ".2f"),
+    "speed_up": ("speed-up", ".1f"),
     "peak_memory_mb": ("peak MB", ".0f"),
     "status": ("status", "s"),
 }
@@ -44,13 +47,19 @@ def gather(study: Study, folder: Path) -> tuple[list[Row], list[Row], list[str]]
             continue
         runs.append(_row(trial, run))
         processes += [{"run": trial.name, "process": p, **used} for p, used in enumerate(run.profile["processes"])]
+    # Only a strong study's runs share a mesh, and only a run that met its tolerance is worth beating.
+    done = [run for run in runs if study.kind == "strong" and run["status"] == "converged"]
+    if alone := [run["run_cpu_seconds"] for run in done if run["processes"] == 1 and run["run_cpu_seconds"]]:
+        for row in done:
+            row["speed_up"] = min(alone) / row["critical_path_seconds"]
     return runs, processes, missing
 
 
 def _row(trial: Trial, run: RunRecord) -> Row:
-    """None stands for what the run's method does not have."""
+    """None stands for what the run does not have."""
     profile, sampled = run.profile, run.method == "sampled"
     used, iterations = profile["processes"], profile["pcpg_iterations"]
+    peaks = [process["peak_memory"] / 1e6 for process in used]
     return {
         "run": trial.name,
         "subdomains": profile["subdomains"],
@@ -68,10 +77,14 @@ def _row(trial: Trial, run: RunRecord) -> Row:
         "pcpg_iterations_total": sum(iterations),
         "wall_seconds": sum(profile["phases"].values()),
         "critical_path_seconds": profile["critical_path"],
+        "speed_up": None,
+        "run_cpu_seconds": profile.get("run_cpu"),
         "coordinator_cpu_seconds": profile["coordinator_cpu"],
         "busiest_subdomain_cpu_seconds": max(profile["subdomain_cpu"]),
         "busiest_process_cpu_seconds": max(process["cpu_seconds"] for process in used),
-        "peak_memory_mb": max(process["peak_memory"] for process in used) / 1e6,
+        "peak_memory_mb": max(peaks),
+        "first_memory_mb": peaks[0],
+        "median_memory_mb": statistics.median(peaks[1:]) if peaks[1:] else None,
         "bytes_sent": sum(process["bytes_sent"] for process in used),
         **{PHASE + name.replace(" ", "_").replace("-", "_"): seconds for name, seconds in profile["phases"].items()},
     }

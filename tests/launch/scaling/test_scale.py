@@ -101,7 +101,12 @@ def test_a_study_here_gives_tables_and_a_picture(plate):
     assert int(one["bytes_sent"]) == 0 < int(three["bytes_sent"])
     assert float(one["busiest_subdomain_cpu_seconds"]) < float(one["critical_path_seconds"])
     assert float(one["critical_path_seconds"]) < float(one["busiest_process_cpu_seconds"])
+    speed_up = float(one["run_cpu_seconds"]) / float(three["critical_path_seconds"])
+    assert float(three["speed_up"]) == pytest.approx(speed_up, rel=1e-4) and float(one["speed_up"]) > 1
     assert [row["process"] for row in rows("study/processes.csv")] == ["0", "0", "1", "2"]
+    first, *others = (int(row["peak_memory"]) / 1e6 for row in rows("study/processes.csv")[1:])
+    assert float(three["first_memory_mb"]) == pytest.approx(first, rel=1e-4) and one["median_memory_mb"] == ""
+    assert float(three["median_memory_mb"]) == pytest.approx(sum(others) / 2, rel=1e-4)
     assert Path("study/scaling.png").read_bytes().startswith(b"\x89PNG")
 
 
