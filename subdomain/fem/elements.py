@@ -1,35 +1,34 @@
-"""Reference elements and their quadrature rules, with the nodes in VTK's order: scikit-fem's, where it has them."""
+"""Reference elements and their quadrature rules, with the nodes in VTK's order."""
 
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from math import factorial
 
 import numpy as np
 
 from sepfeti.problem.mesh.reference import REFERENCE_CELLS, ReferenceCell
 
-# Type: scikit-fem's element, or None for the reference cell's own shape functions, and the degree of the quadrature
-# rule. Every rule has positive weights, so that a positive coefficient gives a positive stiffness, and enough points to
-# leave no spurious zero-energy mode.
-_TYPES: dict[str, tuple[str | None, int]] = {
-    "line": ("ElementLineP1", 3),
-    "line3": ("ElementLineP2", 5),
-    "triangle": ("ElementTriP1", 2),
-    "triangle6": ("ElementTriP2", 4),
-    "quad": ("ElementQuad1", 3),
-    "quad8": ("ElementQuadS2", 5),
-    "quad9": ("ElementQuad2", 5),
-    "tetra": ("ElementTetP1", 2),
-    "tetra10": ("ElementTetP2", 2),
-    "hexahedron": ("ElementHex1", 3),
-    "hexahedron20": ("ElementHexS2", 5),
-    "hexahedron27": ("ElementHex2", 5),
-    "wedge": (None, 2),
-    "wedge15": (None, 4),
-    "wedge18": (None, 4),
-    "pyramid": (None, 3),
-    "pyramid13": (None, 5),
-    "pyramid14": (None, 5),
+# Of each type's quadrature rule. Every rule has positive weights, so that a positive coefficient gives a positive
+# stiffness, and enough points to leave no spurious zero-energy mode.
+_DEGREES = {
+    "line": 3,
+    "line3": 5,
+    "triangle": 2,
+    "triangle6": 4,
+    "quad": 3,
+    "quad8": 5,
+    "quad9": 5,
+    "tetra": 2,
+    "tetra10": 2,
+    "hexahedron": 3,
+    "hexahedron20": 5,
+    "hexahedron27": 5,
+    "wedge": 2,
+    "wedge15": 4,
+    "wedge18": 4,
+    "pyramid": 3,
+    "pyramid13": 5,
+    "pyramid14": 5,
 }
 
 
@@ -47,8 +46,6 @@ class Element:
     """An isoparametric element."""
 
     cell: ReferenceCell
-    basis: Any = None  # scikit-fem's element
-    order: tuple[int, ...] = ()  # scikit-fem's number of each node
 
     @property
     def nodes(self) -> np.ndarray:
@@ -58,10 +55,7 @@ class Element:
     def rule(self, points: np.ndarray, weights: np.ndarray | None = None) -> Rule:
         """The shape functions at reference points (q, dim)."""
         weights = np.ones(len(points)) if weights is None else weights
-        if self.basis is None:
-            return Rule(weights, self.cell.shapes(points), self.cell.slopes(points).transpose(0, 2, 1).copy())
-        values, derivatives = zip(*(self.basis.lbasis(points.T.copy(), i) for i in self.order))
-        return Rule(weights, np.array(values).T.copy(), np.array(derivatives).T.copy())
+        return Rule(weights, self.cell.shapes(points), self.cell.slopes(points).transpose(0, 2, 1).copy())
 
     def inside(self, points: np.ndarray) -> np.ndarray:
         """Reference points moved a little way in, since the collapsed corner of a cell has no Jacobian."""
@@ -71,30 +65,39 @@ class Element:
 @cache
 def element(cell_type: str) -> Element:
     """The element for one of meshio's cell types."""
-    import skfem
-
-    cell, name = REFERENCE_CELLS[cell_type], _TYPES[cell_type][0]
-    if name is None:
-        return Element(cell)
-    basis = getattr(skfem, name)()
-    return Element(cell, basis, tuple(np.abs(cell.nodes[:, None] - basis.doflocs).sum(axis=2).argmin(axis=1)))
+    return Element(REFERENCE_CELLS[cell_type])
 
 
 @cache
 def gauss_rule(cell_type: str) -> Rule:
     """The type's quadrature rule, as used on facets."""
     reference = element(cell_type)
-    return reference.rule(*_gauss_points(reference.cell.linear, _TYPES[cell_type][1]))
+    return reference.rule(*_gauss_points(reference.cell.linear, _DEGREES[cell_type]))
 
 
 def _gauss_points(linear: str, degree: int) -> tuple[np.ndarray, np.ndarray]:
-    """The points (q, dim) and weights (q,) on a linear type's cell. Wedges and pyramids get layers of their base's."""
-    from scipy.special import roots_sh_jacobi
-    from skfem.quadrature import get_quadrature
+    """The points (q, dim) and weights (q,) on a linear type's cell. The common ones import nothing, to save time."""
+    cell = REFERENCE_CELLS[linear]
+    dim = cell.dimension
+    if linear in ("wedge", "pyramid"):
+        return _layered_points(linear, degree)
+    if len(cell.corners) == 2**dim:
+        places, weights = np.polynomial.legendre.leggauss(degree // 2 + 1)
+        picks = np.column_stack([axis.ravel("F") for axis in np.meshgrid(*[np.arange(len(places))] * dim)])
+        return (places[picks] + 1) / 2, (weights[picks] / 2).prod(axis=1)
+    if degree == 2:
+        corners, centre = cell.nodes[[0, 1, 2] if dim == 2 else [1, 0, 3, 2]], 1 / (dim + 1)
+        return centre + (corners - centre) / np.sqrt(dim + 2), np.full(dim + 1, 1 / factorial(dim + 1))
+    from skfem.quadrature import get_quadrature_tet, get_quadrature_tri
 
-    if linear not in ("wedge", "pyramid"):
-        points, weights = get_quadrature(element(linear).basis.refdom, degree)
-        return points.T, weights
+    points, weights = (get_quadrature_tri if dim == 2 else get_quadrature_tet)(degree)
+    return points.T, weights
+
+
+def _layered_points(linear: str, degree: int) -> tuple[np.ndarray, np.ndarray]:
+    """Wedges and pyramids get layers of their base's points."""
+    from scipy.special import roots_sh_jacobi
+
     tapers = linear == "pyramid"
     base, areas = _gauss_points("quad" if tapers else "triangle", degree)
     heights, shares = roots_sh_jacobi(degree // 2 + 1, 1 + 2 * tapers, 1)  # for the weight 1, or (1 - z)^2
