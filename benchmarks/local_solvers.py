@@ -48,7 +48,7 @@ def _backend(body: Undivided, boundary: np.ndarray, backend: str) -> Row:
     start = partial(choose.condense, body.mean, boundary, np.zeros((size, 0)), backend, body.coordinates)
     condensed, seconds = _cpu(start)
     loads = np.random.default_rng(0).standard_normal((size, COLUMNS))
-    interior = _cpu(lambda: condensed.solve_interior(loads))[1]
+    interior = _cpu(lambda: condensed.interior.condense(loads))[1]
     interface = _cpu(lambda: condensed.pseudo_inverse(condensed.schur(loads[boundary])))[1]
     return {"set-up_s": seconds, "interior_ms": 1e3 * interior / COLUMNS, "interface_ms": 1e3 * interface / COLUMNS}
 

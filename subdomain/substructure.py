@@ -1,5 +1,7 @@
 """A subdomain torn from its neighbours and condensed on its interface: the local half of FETI."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 
@@ -25,27 +27,30 @@ class Substructure:
             matrix = ties.links.constrained(matrix, ties.links.inward, width)
             fixed, kernel, self._copies = fixed | ties.links.idle, ties.kernel, ties.copies
             self._follow = ties.links.follow[:, self.boundary]
-        self._fixed = np.flatnonzero(fixed)
-        rows = (width * self._copies[:, None] + np.arange(width)).ravel()
-        matrix = _supported(matrix, np.repeat(fixed, width))
-        self._coupling = matrix[rows]
-        self._lumped = self._coupling[:, rows]
+        self._rows = (width * self._copies[:, None] + np.arange(width)).ravel()
+        self._coupling = matrix[self._rows]
         near_kernel, coordinates = problem.near_kernel, problem.coordinates
         if width > 1:
             kernel = np.kron(kernel, np.eye(width))
             near_kernel = None if near_kernel is None else np.kron(near_kernel, np.eye(width))
             coordinates = None if coordinates is None else np.repeat(coordinates, width, axis=0)
-        self._condensed = condense(matrix, rows, kernel, backend, coordinates, near_kernel)
+        held = np.flatnonzero(np.repeat(fixed, width))
+        self._condensed = condense(matrix, self._rows, kernel, backend, coordinates, near_kernel, held)
         self.backend: str = self._condensed.name
 
     def condense(self, load: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The response to `load` with the interface clamped, and the load that this leaves on the interface."""
-        clamped = self._interior(self._in(load))
-        forces = load[self._copies] - self._out(self._coupling @ self._in(clamped))
+        """The response to `load` with the interface clamped, and the load that this leaves on the interface.
+
+        The response is in single precision if the load is, which is faster.
+        """
+        if load.shape[1] == 1 and not load.any():  # as the lift of most subdomains has it
+            return np.zeros_like(load), np.zeros((len(self.boundary), 1))
+        clamped, forces = map(self._out, self._condensed.interior.condense(self._in(load)))
+        forces = forces.astype(float, copy=False)
         if self._ties is None:
             return clamped, forces
         links = self._ties.links
-        left = load * links.idle[:, None]
+        left = np.where(links.idle[:, None], load, np.zeros(1))
         left[self._copies] = forces
         clamped[links.outer] = load[links.outer] / links.springs[links.outer, None]
         return clamped, self._follow.T @ left
@@ -55,8 +60,7 @@ class Substructure:
         if self._ties is not None:
             followed = self._follow @ trace
             trace = followed[self._copies]
-        field = self._interior(self._coupling.T @ self._in(-trace))
-        field[self._copies] = trace
+        field = self._out(self._condensed.interior.extend(self._in(trace)))
         return field if self._ties is None else np.where(self._ties.links.idle[:, None], followed, field)
 
     def diagonal(self) -> np.ndarray:
@@ -75,23 +79,12 @@ class Substructure:
         """The same with the interior clamped."""
         return self._out(self._lumped @ self._in(trace))
 
-    def _interior(self, load: np.ndarray) -> np.ndarray:
-        field = self._out(self._condensed.solve_interior(load)) if load.any() else self._out(np.zeros(load.shape))
-        field[self._fixed] = 0
-        return field
+    @cached_property
+    def _lumped(self) -> sparse.csr_array:
+        return self._coupling[:, self._rows]
 
     def _in(self, array: np.ndarray) -> np.ndarray:
         return array if self._width == 1 else array.reshape(-1, 1)
 
     def _out(self, array: np.ndarray) -> np.ndarray:
         return array if self._width == 1 else array.reshape(-1, self._width)
-
-
-def _supported(matrix: sparse.csr_array, fixed: np.ndarray) -> sparse.csr_array:
-    """The matrix with the fixed unknowns cut loose from all others. Keeping their rows spares every solve a copy."""
-    matrix = sparse.csr_array(matrix, copy=True)
-    rows = np.repeat(np.arange(matrix.shape[0], dtype=matrix.indices.dtype), np.diff(matrix.indptr))
-    matrix.data[(fixed[rows] | fixed[matrix.indices]) & (rows != matrix.indices)] = 0
-    matrix.eliminate_zeros()
-    empty = fixed & (matrix.diagonal() == 0)
-    return sparse.csr_array(matrix + sparse.diags_array(empty.astype(float))) if empty.any() else matrix

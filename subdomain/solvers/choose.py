@@ -10,8 +10,16 @@ from sepfeti.problem.errors import InputError
 from sepfeti.subdomain.solvers import multifrontal
 from sepfeti.subdomain.solvers.dissection import run_lengths
 from sepfeti.subdomain.solvers.fronts import analyse
-from sepfeti.subdomain.solvers.protocols import Condensed, Factor
-from sepfeti.subdomain.solvers.schur import DenseSchur, ImplicitSchur, Restricted, complement, pinned, schur_by_solves
+from sepfeti.subdomain.solvers.protocols import Condensed, Factor, Interior
+from sepfeti.subdomain.solvers.schur import (
+    DenseSchur,
+    ImplicitSchur,
+    Restricted,
+    complement,
+    pinned,
+    schur_by_solves,
+    supported,
+)
 
 PACKAGES = {"cholmod": ("sksparse.cholmod", "scikit-sparse"), "petsc": ("petsc4py", "petsc4py")}
 CHOLMOD_UNKNOWNS = 10_000  # in 3D, where its ordering and kernels factorise faster
@@ -42,7 +50,7 @@ def factorise(
         multigrid = _kind(coordinates)[0] == 3 and matrix.shape[0] >= MULTIGRID_UNKNOWNS
         components = 1 if coordinates is None or not coordinates.size else int(np.gcd.reduce(run_lengths(coordinates)))
         return PetscFactor(matrix, multigrid, near_kernel, components)
-    return multifrontal.condense(matrix, np.zeros(0, dtype=np.intp), coordinates)[0]
+    return multifrontal.eliminate(matrix, analyse(matrix, np.arange(matrix.shape[0]), coordinates))[0]
 
 
 def factoriser(
@@ -72,17 +80,24 @@ def condense(
     backend: str = "auto",
     coordinates: np.ndarray | None = None,
     near_kernel: np.ndarray | None = None,
+    fixed: np.ndarray | None = None,
 ) -> Condensed:
-    """Eliminate all unknowns but the sorted `boundary` (b,) from a matrix with the null space `kernel` (n, k)."""
+    """Eliminate all unknowns but the sorted `boundary` (b,) from a matrix with the null space `kernel` (n, k).
+
+    The `fixed` unknowns are held at zero.
+    """
+    fixed = np.zeros(0, np.intp) if fixed is None else fixed
     matrix, boundary = _canonical(matrix), np.asarray(boundary, dtype=np.intp)
     fits = _schur_fits(matrix.shape[0], len(boundary), *_kind(coordinates))
     backend = _resolve(backend, matrix, coordinates, with_schur=fits)
+    inside = complement(matrix.shape[0], boundary)
+    interior: Interior
     if backend == "builtin" and fits:
-        interior, schur = multifrontal.condense(matrix, boundary, coordinates)
+        interior, schur = multifrontal.eliminate(matrix, analyse(matrix, inside, coordinates, fixed))
     else:
-        inside = complement(matrix.shape[0], boundary)
+        matrix = supported(matrix, fixed)
         guides = [None if rows is None else rows[inside] for rows in (coordinates, near_kernel)]
-        interior = Restricted(factorise(matrix[inside][:, inside], backend, *guides), inside)
+        interior = Restricted(factorise(matrix[inside][:, inside], backend, *guides), matrix, boundary, fixed)
         if len(boundary) > MOST_SCHUR_SOLVES:
             neumann = factorise(pinned(matrix, kernel), backend, coordinates, near_kernel)
             return ImplicitSchur(backend, interior, neumann, matrix, boundary, kernel)
@@ -151,7 +166,8 @@ def _installed(backend: str) -> bool:
 
 def _canonical(matrix: sparse.csr_matrix) -> sparse.csr_matrix:
     """Sorted rows without duplicates. The caller's arrays are left as they are, since others share their order."""
-    matrix = sparse.csr_matrix(matrix, dtype=float)
+    if matrix.format != "csr" or matrix.dtype != float:
+        matrix = sparse.csr_matrix(matrix, dtype=float)
     if not matrix.has_canonical_format:
         matrix = matrix.copy()
         matrix.sum_duplicates()

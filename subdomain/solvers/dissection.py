@@ -6,38 +6,51 @@ import numpy as np
 from scipy import sparse
 
 LEAF_NODES, LEAF_SIZE = 16, 32  # smaller parts cost more in bookkeeping than they save in arithmetic
-THIN_SEPARATOR = 24  # up to this size, one larger front is cheaper than passing updates between two
+THIN_SEPARATOR = 12  # up to this size, one larger front is cheaper than passing updates between two
+DENSE_UNKNOWNS = 120  # up to here an ordering costs more than it saves
 
 
 @dataclass(frozen=True)
 class Tree:
-    """Fronts, each eliminating some unknowns. An edge of the graph joins a front only to itself or to an ancestor.
+    """Fronts, each eliminating some nodes. An edge of the graph joins a front only to itself or to an ancestor.
 
     Front 0 is the root. It holds the boundary and is not eliminated.
     """
 
-    owner: np.ndarray  # (n,) the front of each unknown
+    owner: np.ndarray  # (n,) the front of each node
     parent: np.ndarray  # (fronts,)
     height: np.ndarray  # (fronts,) greater than that of every child
 
 
-def dissect(matrix: sparse.csr_matrix, interior: np.ndarray, coordinates: np.ndarray | None) -> Tree:
-    """Halve the interior unknowns again and again, by planes if there are coordinates (n, dim), else with METIS.
+def dissect(edges: np.ndarray, inside: np.ndarray, coordinates: np.ndarray | None, width: int) -> Tree:
+    """Halve the nodes that are `inside` (n,) again and again: by planes, given coordinates (n, dim), else with METIS.
 
-    Any coordinates give a valid tree, and good ones give small separators.
+    `edges` (2, e) names each pair once, and a node has `width` unknowns. Any coordinates give a valid tree, and good
+    ones give small separators.
     """
-    # Rows that couple to a large share of the body, as constraints do, would cross every cut. They get front 1.
-    owner = np.zeros(matrix.shape[0], dtype=np.intp)
-    owner[interior] = 1
-    lengths = np.diff(matrix.indptr)
-    unknowns = interior[lengths[interior] <= max(200, 10 * lengths.mean())]
+    owner = inside.astype(np.intp)
+    if (unknowns := width * np.count_nonzero(inside)) <= DENSE_UNKNOWNS:
+        return Tree(owner, np.array([0, 0]), np.array([1, 0])) if unknowns else Tree(owner, *np.zeros((2, 1), np.intp))
+    # Nodes that couple to a large share of the body, as constraints do, would cross every cut. They keep front 1.
+    degrees = np.bincount(edges.ravel(), minlength=len(inside))
+    inside = inside & (degrees <= max(200, 10 * degrees.mean()))
     parents = [np.array([0]), np.array([0]), np.array([1])]
-    if len(unknowns):
-        graph = _graph(matrix, unknowns)
-        front, below = _cut_by_metis(graph) if coordinates is None else _cut_by_planes(graph, coordinates[unknowns])
-        owner[unknowns] = 2 + front
+    if len(nodes := np.flatnonzero(inside)):
+        edges = edges.compress(inside.take(edges[0]) & inside.take(edges[1]) & (edges[0] != edges[1]), axis=1)
+        # Nodes in a row at one place stay together, as one vertex.
+        places = None if coordinates is None else coordinates.take(nodes, axis=0)
+        runs = np.ones(len(nodes), np.intp) if places is None else run_lengths(places)
+        vertex = np.zeros(len(inside), np.intp)
+        vertex[nodes] = np.repeat(np.arange(len(runs)), runs)
+        edges, leaf_size = vertex.take(edges), max(1.0, LEAF_SIZE / (width * runs.mean()))
+        if places is None:
+            front, below = _cut_by_metis(edges, len(nodes), leaf_size)
+        else:
+            reach = _reach(edges, places.take(np.cumsum(runs) - runs, axis=0))
+            front, below = _cut_by_planes(reach, min(LEAF_NODES, leaf_size))
+        owner[nodes] = 2 + front[vertex[nodes]]
         parents += [2 + level for level in below]
-    return _amalgamate(owner, parents)
+    return _amalgamate(owner, parents, width)
 
 
 def run_lengths(coordinates: np.ndarray) -> np.ndarray:
@@ -46,37 +59,71 @@ def run_lengths(coordinates: np.ndarray) -> np.ndarray:
     return np.diff(moves, prepend=-1, append=len(coordinates) - 1)
 
 
-def _cut_by_planes(graph: sparse.csr_matrix, coordinates: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
-    """The front of each unknown, and the fronts' parents at each depth below the first front."""
-    runs = run_lengths(coordinates)  # the unknowns of one node stay together, as one vertex
-    reach, leaf_size = _reach(graph, coordinates, np.cumsum(runs) - runs), min(LEAF_NODES, LEAF_SIZE / runs.mean())
-    vertices = np.arange(len(runs))
-    front, part = np.zeros((2, len(vertices)), dtype=np.intp)
-    parents, first, parts = [], 0, 1
-    while parts:
-        front[vertices] = first + part
-        split, above, separator = _bisect(reach, part, parts, leaf_size)
-        kept = np.flatnonzero(split[part] & ~separator)
-        part = (2 * np.cumsum(split) - 2)[part[kept]] + above[kept]
-        vertices, reach = vertices[kept], reach.take(kept, axis=2)
-        parents.append(np.repeat(first + np.flatnonzero(split), 2))
-        first, parts = first + parts, len(parents[-1])
-    return np.repeat(front, runs), parents
+def _reach(edges: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
+    """(3, dim, vertices): the least position among a vertex and its neighbours, its own, and the greatest."""
+    reach = np.empty((3, *coordinates.T.shape), np.int32)
+    for axis, along in enumerate(coordinates.T):
+        # Whole numbers, so that rounding errors do not scatter one mesh line to both sides of a cut.
+        reach[:, axis] = np.rint((along - along.min()) * (2.0**30 / (np.ptp(along) or 1.0)))
+        least, position, greatest = reach[:, axis]
+        for own, other in zip(edges, position.take(edges)[::-1]):
+            np.minimum.at(least, own, other)
+            np.maximum.at(greatest, own, other)
+    return reach
 
 
-def _cut_by_metis(graph: sparse.csr_matrix) -> tuple[np.ndarray, list[np.ndarray]]:
-    """The same from a recursive bisection, in which the bits of a part's number tell its side of each cut."""
+def _cut_by_planes(reach: np.ndarray, leaf_size: float) -> tuple[np.ndarray, list[np.ndarray]]:
+    """The front of each vertex, and the fronts' parents at each depth below the first front.
+
+    The vertices of a part lie in a row. `numbers` puts the parts of one depth in the order of the tree.
+    """
+    vertices = np.arange(reach.shape[2])
+    front, sizes, numbers = np.zeros_like(vertices), np.array([len(vertices)]), np.array([0])
+    parents, first = [], 0
+    while sizes.max() > leaf_size:
+        split, halves, sides = _bisect(reach, sizes, leaf_size)
+        if not split.any():
+            break
+        kept, parted = np.flatnonzero(sides) % len(vertices), np.sort(numbers[split])
+        parents.append(np.repeat(first + parted, 2))
+        first, lower = first + len(sizes), 2 * np.searchsorted(parted, numbers[split])
+        sizes, numbers = halves[:, split].ravel(), np.concatenate([lower, lower + 1])
+        vertices, reach = vertices.take(kept), reach.take(kept, axis=2)
+        front[vertices] = np.repeat(first + numbers, sizes)
+    return front, parents
+
+
+def _bisect(reach: np.ndarray, sizes: np.ndarray, leaf_size: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Cut each part through its centre, on the axis and the side that give the best separator.
+
+    Returns which parts are split (parts,), the sizes of their lower and upper halves (2, parts), and which vertices
+    lie in those (2, n).
+    """
+    starts, parts = np.cumsum(sizes) - sizes, np.arange(len(sizes))
+    cuts = np.add.reduceat(reach[1], starts, axis=1, dtype=np.int64) // sizes
+    beyond = reach > np.repeat(cuts.astype(np.int32), sizes, axis=1)
+    counts = np.add.reduceat(beyond, starts, axis=2, dtype=np.int32)
+    # The separator is what has a neighbour across the cut: those of the upper side, or else those of the lower.
+    lower, upper = sizes - counts[1:].reshape(-1, len(sizes)), counts[:2].reshape(-1, len(sizes))
+    merits = lower * upper / (sizes - lower - upper + 0.5)
+    best = merits.argmax(axis=0)
+    split = (sizes > leaf_size) & (merits[best, parts] > 0)
+    ways = np.arange(len(merits), dtype=np.int8).reshape(2, -1, 1)
+    chosen = np.repeat(np.where(split, best, -1).astype(np.int8), sizes) == ways
+    sides = np.array([(chosen & side).any(axis=(0, 1)) for side in (~beyond[1:], beyond[:2])])
+    return split, np.array([lower[best, parts], upper[best, parts]]), sides
+
+
+def _cut_by_metis(edges: np.ndarray, size: int, leaf_size: float) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Like `_cut_by_planes`, from a recursive bisection: the bits of a part's number tell its side of each cut."""
     import pymetis
 
-    depth = (graph.shape[0] // LEAF_SIZE).bit_length()
-    label = np.zeros(graph.shape[0], dtype=np.intp)
-    edges = graph.tocoo()
-    between = edges.row != edges.col
+    depth = min(int(size / leaf_size), size // 2).bit_length()
+    label, edges = np.zeros(size, dtype=np.intp), np.hstack([edges, edges[::-1]])
     if depth:
-        adjacency = pymetis.CSRAdjacency(graph.indptr - np.arange(len(graph.indptr)), edges.col[between])
-        label[:] = pymetis.part_graph(2**depth, adjacency, recursive=True)[1]
-    upward = label[edges.row] < label[edges.col]
-    ends = np.array([edges.row[upward], edges.col[upward]])
+        graph = sparse.csr_matrix((np.ones(edges.shape[1], bool), tuple(edges)), (size, size))
+        label[:] = pymetis.part_graph(2**depth, pymetis.CSRAdjacency(graph.indptr, graph.indices), recursive=True)[1]
+    ends = edges[:, label[edges[0]] < label[edges[1]]]
     front, free = 2**depth - 1 + label, np.ones(len(label), dtype=bool)
     for level in range(depth):
         part = label >> (depth - level)
@@ -89,59 +136,14 @@ def _cut_by_metis(graph: sparse.csr_matrix) -> tuple[np.ndarray, list[np.ndarray
     return front, [2**level - 1 + np.arange(2 ** (level + 1)) // 2 for level in range(depth)]
 
 
-def _graph(matrix: sparse.csr_matrix, unknowns: np.ndarray) -> sparse.csr_matrix:
-    """The pattern among some unknowns, with a full diagonal, and symmetric even if rounding left an entry alone."""
-    pattern = sparse.csr_matrix((np.ones(matrix.nnz, dtype=bool), matrix.indices, matrix.indptr), shape=matrix.shape)
-    pattern = pattern[unknowns][:, unknowns]
-    return pattern + pattern.T + sparse.identity(len(unknowns), dtype=bool, format="csr")
-
-
-def _reach(graph: sparse.csr_matrix, coordinates: np.ndarray, firsts: np.ndarray) -> np.ndarray:
-    """(dim, 3, vertices): along each axis, a vertex's position and the least and greatest among it and its neighbours.
-
-    `firsts` holds the first unknown of each vertex.
-    """
-    reach, starts = np.empty((coordinates.shape[1], 3, len(firsts))), graph.indptr[firsts]
-    for axis, position in enumerate(coordinates.T):
-        # Whole numbers, so that rounding errors do not scatter one mesh line to both sides of a cut.
-        position = np.rint((position - position.min()) * (2.0**30 / (np.ptp(position) or 1.0)))
-        around = position.take(graph.indices)
-        reach[axis] = position[firsts], np.minimum.reduceat(around, starts), np.maximum.reduceat(around, starts)
-    return reach
-
-
-def _bisect(
-    reach: np.ndarray, part: np.ndarray, parts: int, leaf_size: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Cut each part through its centre, on the axis and the side that give the best separator.
-
-    Returns which parts are split (parts,), and which vertices lie above the cut and in the separator (n,).
-    """
-    sizes = np.bincount(part, minlength=parts)
-    kinds = np.empty((len(reach), len(part)), dtype=np.int8)  # 0 below, 1 above; 2 more with a neighbour across
-    costs = np.empty((len(reach), 2, parts))
-    slot = 4 * part
-    for axis, (position, least, greatest) in enumerate(reach):
-        cut = (np.bincount(part, position, parts) / sizes)[part]
-        kinds[axis] = (position > cut).view(np.int8) + 2 * ((least <= cut) & (greatest > cut)).view(np.int8)
-        below, above, edge_below, edge_above = np.bincount(slot + kinds[axis], minlength=4 * parts).reshape(-1, 4).T
-        with np.errstate(divide="ignore"):
-            costs[axis, 0] = (edge_below + 0.5) / (below * (above + edge_above))
-            costs[axis, 1] = (edge_above + 0.5) / (above * (below + edge_below))
-    best_axis, side = np.divmod(costs.reshape(-1, parts).argmin(axis=0), 2)
-    kind = kinds.ravel()[(best_axis * len(part))[part] + np.arange(len(part))]
-    split = (sizes > leaf_size) & np.isfinite(costs.min(axis=(0, 1)))
-    return split, kind & 1, kind == (2 + side).astype(np.int8)[part]
-
-
-def _amalgamate(owner: np.ndarray, parents: list[np.ndarray]) -> Tree:
+def _amalgamate(owner: np.ndarray, parents: list[np.ndarray], width: int) -> Tree:
     """Merge empty fronts, and every other level of thin ones, into their parents. `parents` has one array a depth."""
     parent = np.concatenate(parents)
     levels = np.split(np.arange(len(parent)), np.cumsum([len(level) for level in parents[:-1]]))[1:]
     height = np.zeros(len(parent), dtype=np.intp)
     for level in reversed(levels):
         np.maximum.at(height, parent[level], height[level] + 1)
-    sizes = np.bincount(owner, minlength=len(parent))
+    sizes = width * np.bincount(owner, minlength=len(parent))
     thin = (height % 2 == 1) & (height[parent] == height + 1) & (sizes[parent] <= THIN_SEPARATOR)
     merged = (sizes == 0) | (thin & (sizes[parent] > 0) & (parent > 0))
     merged[0] = False

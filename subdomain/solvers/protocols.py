@@ -12,13 +12,21 @@ class Factor(Protocol):
         """K^-1 load, for a load of shape (n, k)."""
 
 
+class Interior(Protocol):
+    """A matrix K whose unknowns are interior (I), on the boundary (B), or fixed at zero, with K_II factorised."""
+
+    def condense(self, load: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For a load f (n, k): u = K_II^-1 f_I (n, k), zero outside I, and what is left, f_B - K_BI u (b, k)."""
+
+    def extend(self, values: np.ndarray) -> np.ndarray:
+        """The field of least energy (n, k) with these boundary values (b, k)."""
+
+
 class Condensed(Protocol):
-    """A semi-definite matrix K with its interior I eliminated: S = K_BB - K_BI K_II^-1 K_IB on the boundary B."""
+    """A semi-definite matrix K with its interior eliminated: S = K_BB - K_BI K_II^-1 K_IB on the boundary."""
 
     name: str
-
-    def solve_interior(self, load: np.ndarray) -> np.ndarray:
-        """K_II^-1 load, (n, k) to (n, k). Boundary rows are ignored on input and zero on output."""
+    interior: Interior
 
     def schur(self, values: np.ndarray) -> np.ndarray:
         """S values, (b, k) to (b, k)."""

@@ -2,45 +2,45 @@
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from sepfeti.subdomain.solvers.multifrontal import check_pivots
-from sepfeti.subdomain.solvers.protocols import Factor
+from sepfeti.subdomain.solvers.protocols import Factor, Interior
 
 SOLVE_ENTRIES = 2_000_000  # the size of one block of right-hand sides
+LARGE_SCHUR = 200  # unknowns, from which it leaves the cache
 
 
 class DenseSchur:
     """A condensed subdomain whose Schur complement S is stored.
 
-    `interior` solves on vectors of full length. `kernel` (b, k) is the null space of S; `diagonal` (b,) is K_BB's.
+    `kernel` (b, k) is the null space of S; `diagonal` (b,) is K_BB's.
     """
 
     def __init__(
-        self, name: str, interior: Factor, schur: np.ndarray, kernel: np.ndarray, diagonal: np.ndarray
+        self, name: str, interior: Interior, schur: np.ndarray, kernel: np.ndarray, diagonal: np.ndarray
     ) -> None:
-        self.name, self._interior, self._schur = name, interior, schur
+        self.name, self.interior, self._schur = name, interior, schur
         # The inverse of S + V V' is a generalised inverse of S for any V that is not orthogonal to a rigid mode.
         # Scaling V by the diagonal keeps it from swamping the rows of a soft material.
-        root = np.sqrt(np.where(diagonal > 0, diagonal, 1.0))[:, None]
-        springs = root * (np.linalg.qr(root * kernel)[0] if kernel.size else kernel)
-        held = springs @ springs.T
-        held += schur
-        self._lower, failed = (
-            lapack.dpotrf(held.T, lower=True, clean=False, overwrite_a=True) if held.size else (held, 0)
-        )
+        held = schur.copy()
+        if kernel.size:
+            root = np.sqrt(np.where(diagonal > 0, diagonal, 1.0))[:, None]
+            blas.dsyrk(1.0, root * np.linalg.qr(root * kernel)[0], 1.0, held.T, lower=True, overwrite_c=True)
+        self._lower = held.T
+        failed = held.size and lapack.dpotrf(self._lower, lower=True, clean=False, overwrite_a=True)[1]
         check_pivots(np.zeros(len(held)) if failed else self._lower.diagonal() ** 2, diagonal)
-
-    def solve_interior(self, load: np.ndarray) -> np.ndarray:
-        """K_II^-1 load, (n, k) to (n, k)."""
-        return self._interior.solve(load)
 
     def schur(self, values: np.ndarray) -> np.ndarray:
         """S values, (b, k) to (b, k)."""
-        return self._schur @ values
+        # With few columns the BLAS are a third faster on a large matrix that comes second.
+        return (values.T @ self._schur).T if len(values) > LARGE_SCHUR else self._schur @ values
 
     def pseudo_inverse(self, forces: np.ndarray) -> np.ndarray:
         """S^+ forces, (b, k) to (b, k)."""
+        if forces.shape[1] == 1 and len(forces) > LARGE_SCHUR:  # LAPACK would first copy the whole factor
+            half = blas.dtrsv(self._lower, forces[:, 0], lower=True)
+            return blas.dtrsv(self._lower, half, lower=True, trans=True)[:, None]
         return lapack.dpotrs(self._lower, forces, lower=True)[0] if forces.size else np.zeros(forces.shape)
 
 
@@ -53,23 +53,19 @@ class ImplicitSchur:
     def __init__(
         self,
         name: str,
-        interior: Factor,
+        interior: Interior,
         neumann: Factor,
         matrix: sparse.csr_matrix,
         boundary: np.ndarray,
         kernel: np.ndarray,
     ) -> None:
-        self.name, self._interior, self._neumann = name, interior, neumann
+        self.name, self.interior, self._neumann = name, interior, neumann
         self._boundary, self._rows = boundary, matrix[boundary]
         self._kernel = np.linalg.qr(kernel[boundary])[0] if kernel.size else np.zeros((len(boundary), 0))
 
-    def solve_interior(self, load: np.ndarray) -> np.ndarray:
-        """K_II^-1 load, (n, k) to (n, k)."""
-        return self._interior.solve(load)
-
     def schur(self, values: np.ndarray) -> np.ndarray:
         """S values, (b, k) to (b, k)."""
-        return _apply_schur(self._interior, self._rows, self._boundary, values)
+        return self._rows @ self.interior.extend(values)
 
     def pseudo_inverse(self, forces: np.ndarray) -> np.ndarray:
         """S^+ forces, (b, k) to (b, k). Balanced forces leave the pins unloaded, which iterative solvers need."""
@@ -82,16 +78,34 @@ class ImplicitSchur:
 
 
 class Restricted:
-    """Solves with the factor of the block of some unknowns. The other rows are ignored on input and zero on output."""
+    """The `Interior` of a `supported` matrix, from the `factor` of its block off the boundary."""
 
-    def __init__(self, factor: Factor, unknowns: np.ndarray) -> None:
-        self._factor, self._unknowns = factor, unknowns
+    def __init__(self, factor: Factor, matrix: sparse.csr_matrix, boundary: np.ndarray, fixed: np.ndarray) -> None:
+        self._factor, self._size, self._boundary, self._fixed = factor, matrix.shape[0], boundary, fixed
+        self._inside = complement(self._size, boundary)
+        self._coupling = matrix[boundary][:, self._inside]
 
-    def solve(self, load: np.ndarray) -> np.ndarray:
-        """(n, k) to (n, k)."""
-        result = np.zeros(load.shape)
-        result[self._unknowns] = self._factor.solve(load[self._unknowns])
-        return result
+    def condense(self, load: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        field = np.zeros(load.shape, np.result_type(load, np.float32))
+        field[self._inside] = solved = self._factor.solve(load[self._inside])
+        field[self._fixed] = 0
+        return field, load[self._boundary] - self._coupling @ solved
+
+    def extend(self, values: np.ndarray) -> np.ndarray:
+        field = np.zeros((self._size, values.shape[1]), np.result_type(values, np.float32))
+        field[self._inside], field[self._boundary] = self._factor.solve(self._coupling.T @ -values), values
+        return field
+
+
+def supported(matrix: sparse.csr_matrix, fixed: np.ndarray) -> sparse.csr_matrix:
+    """The matrix with the `fixed` unknowns cut loose from all others, and without its zeros."""
+    matrix, held = matrix.copy(), np.zeros(matrix.shape[0], bool)
+    held[fixed] = True
+    rows = np.repeat(np.arange(len(held), dtype=matrix.indices.dtype), np.diff(matrix.indptr))
+    matrix.data[(held[rows] | held[matrix.indices]) & (rows != matrix.indices)] = 0
+    matrix.eliminate_zeros()
+    empty = held & (matrix.diagonal() == 0)
+    return sparse.csr_matrix(matrix + sparse.diags(empty.astype(float))) if empty.any() else matrix
 
 
 def pinned(matrix: sparse.csr_matrix, kernel: np.ndarray) -> sparse.csr_matrix:
@@ -106,23 +120,16 @@ def pinned(matrix: sparse.csr_matrix, kernel: np.ndarray) -> sparse.csr_matrix:
     return matrix + sparse.csr_matrix((diagonal[pins], (pins, pins)), shape=matrix.shape)
 
 
-def schur_by_solves(interior: Factor, matrix: sparse.csr_matrix, boundary: np.ndarray) -> np.ndarray:
+def schur_by_solves(interior: Interior, matrix: sparse.csr_matrix, boundary: np.ndarray) -> np.ndarray:
     """S, (b, b), at the price of one interior solve for each boundary unknown."""
     rows, schur = matrix[boundary], np.eye(len(boundary))
     step = max(8, SOLVE_ENTRIES // (matrix.shape[0] + 1))
     for first in range(0, len(boundary), step):
         chunk = slice(first, first + step)
-        schur[:, chunk] = _apply_schur(interior, rows, boundary, schur[:, chunk])
+        schur[:, chunk] = rows @ interior.extend(schur[:, chunk])
     return (schur + schur.T) / 2
 
 
 def complement(size: int, unknowns: np.ndarray) -> np.ndarray:
     """The numbers below `size` that are not among `unknowns`."""
     return np.delete(np.arange(size), unknowns)
-
-
-def _apply_schur(interior: Factor, rows: sparse.csr_matrix, boundary: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """The boundary forces of the harmonic extension of `values`. `rows` are K's boundary rows."""
-    extension = -interior.solve(rows.T @ values)
-    extension[boundary] = values
-    return rows @ extension

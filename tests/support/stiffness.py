@@ -62,7 +62,7 @@ def solid(mesh):
 
 
 def assert_condensed(condensed, matrix, boundary, tolerance=1e-9):
-    """Compare all three operations with dense algebra, on rows scaled to a unit diagonal."""
+    """Compare all four operations with dense algebra, on rows scaled to a unit diagonal."""
     dense, rng = matrix.toarray(), np.random.default_rng(0)
     inside = np.setdiff1d(np.arange(len(dense)), boundary)
     load = rng.standard_normal((len(dense), 3))
@@ -70,7 +70,11 @@ def assert_condensed(condensed, matrix, boundary, tolerance=1e-9):
     solved = linalg.solve(dense[np.ix_(inside, inside)], np.hstack([load[inside], coupling]), assume_a="pos")
     expected = np.zeros_like(load)
     expected[inside] = solved[:, :3]
-    assert np.linalg.norm(condensed.solve_interior(load) - expected) <= tolerance * np.linalg.norm(expected)
+    clamped, left = condensed.interior.condense(load)
+    assert np.linalg.norm(clamped - expected) <= tolerance * np.linalg.norm(expected)
+    assert np.linalg.norm(left - load[boundary] + solved[:, 3:].T @ load[inside]) <= tolerance * np.linalg.norm(load)
+    expected[boundary], expected[inside] = load[boundary], -solved[:, 3:] @ load[boundary]
+    assert np.linalg.norm(condensed.interior.extend(load[boundary]) - expected) <= tolerance * np.linalg.norm(expected)
 
     root = np.sqrt(dense.diagonal()[boundary])[:, None]
     schur = dense[np.ix_(boundary, boundary)] - coupling.T @ solved[:, 3:]

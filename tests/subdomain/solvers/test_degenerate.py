@@ -8,7 +8,7 @@ from scipy import sparse
 from support.stiffness import assert_condensed, conductor, square
 
 import sepfeti
-from sepfeti.subdomain.solvers import choose, fronts, multifrontal
+from sepfeti.subdomain.solvers import choose, dissection, fronts, multifrontal
 
 # A piece is a chain of this many unknowns. One alone is how a fixed unknown appears: a row with only its diagonal.
 PIECES = st.lists(st.sampled_from([1, 1, 2, 7, 40, 90]), max_size=6)
@@ -26,7 +26,7 @@ def in_pieces(sizes, rng):
     return sparse.csr_matrix(dense[np.ix_(order, order)]), piece[order], order
 
 
-@pytest.mark.parametrize("route", ["dense", "fronts", "implicit"])
+@pytest.mark.parametrize("route", ["dense", "fronts", "large", "implicit"])
 @settings(max_examples=80)
 @given(PIECES, st.sampled_from([0, 0, 1, 30, 150]), INTERFACES, st.sampled_from([None, 0, 1, 2, 3]), st.integers(0, 99))
 @example([], 0, "none", 2, 0)
@@ -45,7 +45,8 @@ def test_any_pieces_with_any_interface(route, sizes, fixed, interface, dim, seed
     coordinates = None if dim is None else (order % (20 + 4 * seed))[:, None] + rng.random((size, dim))
     fronts._recent_analyses.cache_clear()
     with pytest.MonkeyPatch.context() as changed:
-        changed.setattr(multifrontal, "DENSE_UNKNOWNS", size if route == "dense" else 0)
+        changed.setattr(dissection, "DENSE_UNKNOWNS", size if route == "dense" else 0)
+        changed.setattr(multifrontal, "LARGE_FRONT", 0 if route == "large" else 200)
         if route == "implicit":
             changed.setattr(choose, "MOST_SCHUR_SOLVES", -1)
             changed.setattr(choose, "_schur_fits", lambda *sizes: False)

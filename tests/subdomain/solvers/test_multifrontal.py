@@ -16,8 +16,7 @@ from sepfeti.subdomain.solvers import choose, fronts
 
 def stored_entries(matrix, coordinates):
     fronts._recent_analyses.cache_clear()
-    batches = fronts.analyse(matrix, np.arange(matrix.shape[0]), coordinates).batches
-    return sum(batch.pivots * (batch.count * batch.pivots + batch.coupled.size) for batch in batches)
+    return fronts.analyse(matrix, np.arange(matrix.shape[0]), coordinates).batches[-1].panels.stop
 
 
 def minimum_degree_entries(matrix):
