@@ -1,13 +1,15 @@
 """The preconditioned conjugate projected gradient method: Algorithm 2 of the paper."""
 
 from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 
 from sepfeti.coordinator import tuning
+from sepfeti.interface.remote import Remote
 
-Operator = Callable[[np.ndarray], np.ndarray]
-Dot = Callable[[np.ndarray, np.ndarray], np.ndarray]
+Vector = TypeVar("Vector", np.ndarray, Remote[np.ndarray])
+Operator = Callable[[Vector], Vector]
 
 
 def by_column(left: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -26,22 +28,22 @@ def ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
 
 
 def pcpg(
-    flexibility: Operator,
-    precondition: Operator,
-    project: Operator,
-    project_jumps: Operator,
-    multipliers: np.ndarray,
-    jumps: np.ndarray,
+    flexibility: Operator[Vector],
+    precondition: Operator[Vector],
+    project: Operator[Vector],
+    project_jumps: Operator[Vector],
+    multipliers: Vector,
+    jumps: Vector,
     goal: np.ndarray,
-    dot: Dot,
-) -> tuple[np.ndarray, int, bool]:
+    dot: Callable[[Vector, Vector], np.ndarray],
+) -> tuple[Vector, int, bool]:
     """Solve P' F lambda = P' d, from `multipliers` that satisfy G' lambda = e and their `jumps` d - F lambda.
 
     It stops when y.w, the energy of the remaining jumps, is at most `goal`. Returns the multipliers, the number of
     iterations and whether the goal was met.
     """
     residual = project_jumps(jumps)  # w
-    direction, previous = np.zeros_like(residual), np.zeros_like(goal)
+    direction, previous = residual, np.zeros_like(goal)
     for iteration in range(tuning.MAX_PCPG_ITERATIONS):
         correction = project(precondition(residual))  # y
         energy = dot(correction, residual)

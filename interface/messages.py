@@ -18,6 +18,12 @@ class Tear:
     stiffness: np.ndarray  # (t,)
     kernel: np.ndarray  # (t, k)
 
+    def on_border(self, values: np.ndarray) -> np.ndarray:
+        """The `values` (t, n) of the true copies in their rows (b, n), and zero elsewhere."""
+        placed, true = np.zeros((self.weights.shape[1], values.shape[1])), self.copies >= 0
+        placed[self.copies[true]] = values[true]
+        return placed
+
 
 @dataclass(frozen=True)
 class Border:
@@ -29,19 +35,19 @@ class Border:
     tear: Tear | None = None
 
 
+class Sharers(NamedTuple):
+    """For each of a subdomain's interface unknowns, how many subdomains have a copy, and then which, ascending."""
+
+    counts: np.ndarray  # (b,)
+    subdomains: np.ndarray  # (counts.sum(),)
+
+
 @dataclass(frozen=True)
 class BasisState:
     """A local basis after a change."""
 
     stiffness: np.ndarray  # (k, k) the mean stiffness between its interface modes
     size: int  # m
-
-
-class Residual(NamedTuple):
-    """What is left to solve in a local basis, by column."""
-
-    on_modes: np.ndarray  # (k, columns)
-    interior_energy: np.ndarray  # (columns,) of the preconditioned residual on the bubbles
 
 
 class Centre(NamedTuple):
@@ -56,8 +62,7 @@ class PartOutline(NamedTuple):
 
     size: int  # m
     terms: int  # 1 + J
-    stiffness: np.ndarray  # (k, k) the mean stiffness between its interface modes
-    forces: np.ndarray  # (k, d) on those modes, in the linear response to each of the region's inputs
+    modes: int  # k
     energy: float  # of the centre, with the mean stiffness and load
     extreme: bool  # whether the contrast has called for exact rigid motions
 

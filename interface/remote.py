@@ -49,6 +49,8 @@ def each(values: Iterable[Result]) -> Result:
 class Remote(Generic[Held]):
     """One object on each of some `subdomains`. They are let go when the last `Remote` to them is."""
 
+    __array_ufunc__ = None  # so that an array times a `Remote` is worked out by the subdomains too
+
     def __init__(self, team: Team, subdomains: Sequence[int], claim: _Claim | None = None) -> None:
         """Without a `claim`, the objects are those that the team hires."""
         self.team, self.subdomains, self._claim = team, subdomains, claim or _Claim(team, subdomains, ROOT)
@@ -87,6 +89,16 @@ class Remote(Generic[Held]):
         self._queue(function, given, _, number)
         return self._kept(self.subdomains, number)
 
+    def apply(
+        self, function: Callable[Concatenate[Held, Arguments], Result], /, *given: Arguments.args, **_: Arguments.kwargs
+    ) -> "Remote[Result]":
+        """Like `make`, with these objects as the first argument."""
+        return self.make(function, self.here, *given, **_)
+
+    def place(self, value: Result) -> "Remote[Result]":
+        """Leave a value, or `each` of some, with these subdomains."""
+        return self.make(_same, value)
+
     def total(
         self, method: Callable[Concatenate[Held, Arguments], Result], /, *given: Arguments.args, **_: Arguments.kwargs
     ) -> Result:
@@ -102,9 +114,8 @@ class Remote(Generic[Held]):
         while len(terms) > FAN:
             stride *= FAN
             hubs = self.subdomains[::stride]
-            letters = terms.make(_to_hub, terms.here, self.subdomains, stride, NUMBER)
-            mail = letters.deliver(hubs)
-            terms = mail.make(_sum_of_mail, mail.here)
+            letters = terms.apply(_to_hub, self.subdomains, stride, NUMBER)
+            terms = letters.deliver(hubs).apply(_sum_of_mail)
         return _sum(terms.fetch())
 
     def send(
@@ -141,6 +152,15 @@ class Remote(Generic[Held]):
         self._queue(None, (), {}, None)
         return self._answers()
 
+    def __add__(self, other: "Remote[Held]") -> "Remote[Held]":
+        return self.apply(operator.add, other.here)
+
+    def __sub__(self, other: "Remote[Held]") -> "Remote[Held]":
+        return self.apply(operator.sub, other.here)
+
+    def __rmul__(self, factor: Any) -> "Remote[Held]":
+        return self.apply(operator.mul, factor)
+
     def _kept(self, subdomains: Sequence[int], number: int) -> "Remote[Any]":
         return Remote(self.team, subdomains, _Claim(self.team, subdomains, number))
 
@@ -162,6 +182,10 @@ class Remote(Generic[Held]):
 
 def _sent(value: Any) -> Any:
     return value.reference if type(value) is _Claim else value
+
+
+def _same(value: Result) -> Result:
+    return value
 
 
 def _sum(terms: Iterable[Result]) -> Result:

@@ -25,41 +25,33 @@ class TornGluing:
     """
 
     def __init__(self, gluing: Gluing, borders: Sequence[Border], tears: Sequence[Tear]) -> None:
-        self.size, self.assembly = gluing.size, gluing.assembly
+        self._borders, self.assembly = gluing, gluing.assembly
         self._ends = np.cumsum([len(own.stiffness) for own in tears])[:-1]
-        self.diagonal = np.concatenate([own.stiffness for own in tears])
+        diagonal = np.concatenate([own.stiffness for own in tears])
         self.spread = sparse.csr_array(sparse.block_diag([own.weights for own in tears]) @ gluing.assembly.T)  # R
         rows = [own.copies >= 0 for own in tears]
         copies = Gluing(
-            [
-                replace(border, unknowns=border.unknowns[own.copies[true]], stiffness=own.stiffness[true])
-                for border, own, true in zip(borders, tears, rows)
-            ]
+            [replace(b, unknowns=b.unknowns[own.copies[true]]) for b, own, true in zip(borders, tears, rows)]
         )
-        identity, true = sparse.eye_array(len(self.diagonal), format="csr"), np.concatenate(rows)
+        identity, true = sparse.eye_array(len(diagonal), format="csr"), np.concatenate(rows)
         to_copies, to_followers = identity[np.flatnonzero(true)], identity[np.flatnonzero(~true)]
-        self.mean = sparse.csr_array(copies.assembly @ sparse.diags_array(copies.share) @ to_copies)
+        share = diagonal[true] / (copies.assembly @ diagonal[true])[copies.position]
+        self.mean = sparse.csr_array(copies.assembly @ sparse.diags_array(share) @ to_copies)
         weights = to_followers @ self.spread
         self.led = np.unique(weights.indices)  # the unknowns that have followers
         self.jump = sparse.csr_array(sparse.vstack([copies.jump @ to_copies, to_followers - weights @ self.mean]))
-        self.scaled_jump = sparse.csr_array(sparse.vstack([copies.scaled_jump @ to_copies, to_followers]))
-        # A follower's jump is closed by the two sides in series.
-        self.stiffness, leading = self.diagonal.copy(), copies.assembly @ copies.stiffness
-        self.stiffness[~true] = 1 / (1 / self.diagonal[~true] + weights.multiply(weights) @ (1 / leading))
-        self._last: tuple[np.ndarray | None, Fit] | None = None
 
     def split(self, stacked: np.ndarray) -> list[np.ndarray]:
         """Each subdomain's rows."""
         return np.split(stacked, self._ends)
 
-    def shares(self, diagonals: np.ndarray | None = None) -> "Fit":
-        if self._last is None or self._last[0] is not diagonals:
-            self._last = diagonals, Fit(self, self.diagonal[:, None] if diagonals is None else diagonals)
-        return self._last[1]
+    def copies(self, assembled: np.ndarray) -> list[np.ndarray]:
+        """Each subdomain's border rows of an assembled array."""
+        return self._borders.split(assembled[self._borders.position])
 
 
 class Fit:
-    """`Shares` for a torn gluing. Its mean is the continuous field nearest to the stacked one, by the `diagonals`."""
+    """The scaling of a torn gluing. Its mean is the continuous field nearest to the stacked one, by the `diagonals`."""
 
     def __init__(self, gluing: TornGluing, diagonals: np.ndarray) -> None:
         from scipy.sparse.linalg import splu
@@ -74,11 +66,10 @@ class Fit:
             normal = sparse.csc_array(normal + 1e-14 * sparse.diags_array(normal.diagonal()))
             self._factor = splu(normal, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
 
-    def scaled(self, stacked: np.ndarray) -> np.ndarray:
-        return self._gluing.scaled_jump @ (stacked - self._forces(self._gather @ stacked))
+    def reactions(self, stacked: np.ndarray) -> np.ndarray:
+        return stacked - self._forces(self._gather @ stacked)
 
-    def scaled_spread(self, jumps: np.ndarray) -> np.ndarray:
-        stacked = self._gluing.scaled_jump.T @ jumps
+    def departures(self, stacked: np.ndarray) -> np.ndarray:
         return stacked - self._gluing.spread @ self._solve(self._gather @ (self._diagonals * stacked))
 
     def average(self, stacked: np.ndarray) -> np.ndarray:

@@ -1,17 +1,19 @@
 """Growing the local bases, in rounds of FETI solves for the residuals at sampled inputs."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from operator import attrgetter
 
 import numpy as np
 
 from sepfeti.coordinator import tuning
 from sepfeti.coordinator.feti import Feti
-from sepfeti.coordinator.reduced.sampling import BASIS, Guess, Sampler, Scales
-from sepfeti.interface.gluing import Gluing
-from sepfeti.interface.messages import BasisState, Border, ErrorSums
-from sepfeti.interface.modes import InterfaceModes
-from sepfeti.interface.remote import Remote, each
-from sepfeti.interface.roles import CandidatesRole, EnrichmentRole, MeanProblemRole, WorkerRole
+from sepfeti.coordinator.reduced.sampling import BASIS, Batch, Guess, Sampler, Scales, converge
+from sepfeti.interface.messages import BasisState, ErrorSums
+from sepfeti.interface.remote import Remote
+from sepfeti.interface.roles import CandidatesRole, DescentRole, EnrichmentRole, MeanProblemRole, WorkerRole
+from sepfeti.interface.shared.modes import InterfaceModes, ModeSpace
+from sepfeti.interface.shared.neighbours import Letters, Neighbours
+from sepfeti.interface.shared.shares import Copies
 
 
 def round_error(sums: ErrorSums, scales: Scales) -> float:
@@ -28,10 +30,11 @@ def round_error(sums: ErrorSums, scales: Scales) -> float:
 class Bases:
     """The coordinator's view of the local bases: the shared modes, and what the bases still cost in accuracy."""
 
-    def __init__(
-        self, workers: Remote[WorkerRole], feti: Feti, modes: InterfaceModes, sampler: Sampler, unknowns: int
-    ) -> None:
-        self.workers, self.feti, self.modes, self.sampler, self._unknowns = workers, feti, modes, sampler, unknowns
+    modes: ModeSpace  # once they have been started or restored
+
+    def __init__(self, workers: Remote[WorkerRole], feti: Feti, sampler: Sampler, unknowns: int) -> None:
+        self.workers, self.feti, self.sampler, self._unknowns = workers, feti, sampler, unknowns
+        self.interface = InterfaceModes(feti.neighbours, feti.faces)
         self._substructures = workers.keep(WorkerRole.substructure)
         self.error, self.rounds = np.inf, 0
         self.tail_error = 0.0  # where they have been proved in the tails
@@ -46,20 +49,25 @@ class Bases:
     def worst_error(self) -> float:
         return max(self.error, self.tail_error)
 
-    def start(self, borders: Sequence[Border], pcpg_tolerance: float, exact_rigid: bool = False) -> None:
+    def start(self, pcpg_tolerance: float, exact_rigid: bool = False) -> None:
         """Span the solution of the mean problem, and the rigid motions of every patch of a floating subdomain."""
-        problem, gluing = self.workers.keep(WorkerRole.mean_problem), self.feti.gluing
-        trace = self.feti.solve(self._substructures, problem.ask(MeanProblemRole.condensed), pcpg_tolerance)
-        trace = trace / (np.abs(trace).max(initial=0) or 1)
+        problem, neighbours = self.workers.keep(WorkerRole.mean_problem), self.feti.neighbours
+        trace = self.feti.solve(self._substructures, problem.keep(MeanProblemRole.condensed), pcpg_tolerance)
+        trace = 1 / (max(trace.apply(_largest).fetch()) or 1) * trace
+        kernels = neighbours.apply(_kernels).deliver(neighbours.subdomains)
         if exact_rigid:
             # First and alone, so that no trace of strain is mixed into them, and those of every neighbour.
-            self._enrich(problem, _rigid_motions(gluing, borders), 0, 0)
+            self._enrich(problem, neighbours.keep(Neighbours.side_by_side, kernels.here), 0, 0)
             return self._enrich(problem, trace, 0, 0)
-        rigid = np.zeros((gluing.size, max(border.kernel.shape[1] for border in borders)))
-        for s in np.argsort([border.kernel.shape[1] for border in borders], kind="stable"):
-            kernel = borders[s].kernel
-            rigid[gluing.position[gluing.offsets[s] : gluing.offsets[s + 1]], : kernel.shape[1]] = kernel
-        self._enrich(problem, np.hstack([trace, rigid]), 0, 0)
+        self._enrich(problem, neighbours.apply(_with_rigid, trace.here, kernels.here), 0, 0)
+
+    def solve(
+        self, batch: Batch, start: Remote[np.ndarray] | None, accuracy: float, scales: Scales | None
+    ) -> Remote[np.ndarray]:
+        """The coordinates (m, n) of the solutions at a batch's inputs, to `accuracy` times the standard deviation."""
+        descent = self.workers.keep(WorkerRole.solve, batch.draws.here, None if start is None else start.here)
+        converge(descent, self.modes, batch.weights, accuracy, scales, tuning.MAX_SOLVE_STEPS)
+        return descent.keep(DescentRole.solution, 1.0)
 
     def refine(self, aim: float, guess: Guess | None = None) -> Iterator[dict[str, float]]:
         """Enrich until fresh samples show the bases to be good for a tolerance `aim`. Yields a row for every round."""
@@ -78,7 +86,7 @@ class Bases:
             del candidates  # they are as large as the mesh
             yield {"round": self.rounds, **self.row()}
 
-    def enrich_to(self, candidates: Remote[CandidatesRole], traces: np.ndarray, level: float) -> None:
+    def enrich_to(self, candidates: Remote[CandidatesRole], traces: Copies, level: float) -> None:
         """Take on the directions among some errors that exceed this relative `level`."""
         assert self.scales is not None
         size = level * min(self.scales.std, self.scales.mean) / np.sqrt(self._unknowns)
@@ -89,39 +97,44 @@ class Bases:
         iterations = self.feti.iterations[-1] if self.feti.iterations else 0
         return {"basis_size": max(self.sizes), "basis_error": float(self.worst_error), "pcpg_iterations": iterations}
 
-    def update(self, states: Sequence[BasisState]) -> None:
+    def update(self, states: Remote[BasisState]) -> None:
         """Take note of a change in the subdomains' bases."""
-        self.modes.factorise([state.stiffness for state in states])
-        self.sizes = [state.size for state in states]
+        self.modes = self.interface.space(states.apply(attrgetter("stiffness")))
+        self.sizes = states.apply(attrgetter("size")).fetch()
         self.version += 1
         log_variance = max(self.workers.ask(WorkerRole.log_variance))
         self.safety_factor = min(1 + tuning.SAFETY_SLOPE * log_variance**2, tuning.MAX_SAFETY)
 
-    def _measure(self, aim: float, guess: Guess | None) -> tuple[Remote[CandidatesRole], np.ndarray]:
+    def _measure(self, aim: float, guess: Guess | None) -> tuple[Remote[CandidatesRole], Copies]:
         """One round. Returns the errors' interior parts and interface values, weighted as for an expectation."""
         batch = self.sampler.draw(BASIS, self.rounds, self.round_size)
         self.rounds += 1
         accuracy = tuning.ROUND_ACCURACY * min(tuning.BASIS_SHARE * aim, self.error)
-        solutions = self.sampler.solve(batch, None if guess is None else guess(batch), accuracy, self.scales)
+        solutions = self.solve(batch, None if guess is None else guess(batch), accuracy, self.scales)
         weights = batch.weights / batch.weights.sum()
         errors = self.workers.keep(WorkerRole.enrichment, batch.draws.here, solutions.here, weights)
-        traces = self.feti.solve(self._substructures, errors.ask(EnrichmentRole.condensed), tuning.ROUND_TOLERANCE)
-        first, *rest = errors.ask(EnrichmentRole.measure, each(self.feti.gluing.copies(traces)))
-        sums = sum(rest, first)
+        traces = self.feti.solve(self._substructures, errors.keep(EnrichmentRole.condensed), tuning.ROUND_TOLERANCE)
+        sums = errors.total(EnrichmentRole.measure, traces.here)
         self.scales = scales = Scales.of(sums, aim)
         self.error = self.safety_factor * round_error(sums, scales)
-        return errors.keep(EnrichmentRole.candidates), traces * np.sqrt(weights)
+        return errors.keep(EnrichmentRole.candidates), np.sqrt(weights) * traces
 
-    def _enrich(self, candidates: Remote[CandidatesRole], traces: np.ndarray, size: float, energy: float) -> None:
-        modes = self.modes.add(self.modes.directions(traces, size))
-        self.update(candidates.ask(CandidatesRole.enrich, each(modes), size, energy))
+    def _enrich(self, candidates: Remote[CandidatesRole], traces: Copies, size: float, energy: float) -> None:
+        self.update(candidates.keep(CandidatesRole.enrich, self.interface.add(traces, size).here, size, energy))
 
 
-def _rigid_motions(gluing: Gluing, borders: Sequence[Border]) -> np.ndarray:
-    """Assembled traces in which each patch has the rigid motions of all the subdomains that meet there."""
-    width, copies = max(border.kernel.shape[1] for border in borders), np.bincount(gluing.position)
-    motions, filled = np.zeros((gluing.size, copies.max(initial=0), width)), np.zeros(gluing.size, int)
-    for border, rows in zip(borders, gluing.split(gluing.position)):
-        motions[rows, filled[rows], : border.kernel.shape[1]] = border.kernel
-        filled[rows] += 1
-    return motions.reshape(gluing.size, motions.shape[1] * width)
+def _largest(trace: np.ndarray) -> float:
+    return float(np.abs(trace).max(initial=0))
+
+
+def _kernels(neighbours: Neighbours) -> Letters:
+    return neighbours.letters(neighbours.border.kernel)
+
+
+def _with_rigid(neighbours: Neighbours, trace: np.ndarray, kernels: Letters) -> np.ndarray:
+    """Beside the `trace`, on each patch the rigid motions of the subdomain there that has the most."""
+    ordered = sorted(kernels.items(), key=lambda own: own[1].shape[1])
+    rigid = np.zeros((len(trace), ordered[-1][1].shape[1]))
+    for neighbour, kernel in ordered:
+        rigid[neighbours.rows[neighbours.spans[neighbour]], : kernel.shape[1]] = kernel
+    return np.hstack([trace, rigid])

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from sepfeti.coordinator import tuning
-from sepfeti.coordinator.pcpg import by_column, ratio
-from sepfeti.interface.messages import Residual
-from sepfeti.interface.modes import ModeSpace
-from sepfeti.interface.remote import Remote, each
+from sepfeti.coordinator.pcpg import ratio
+from sepfeti.interface.remote import Remote
 from sepfeti.interface.roles import DescentRole
+from sepfeti.interface.shared.modes import ModeSpace
 
 
 @dataclass(frozen=True)
@@ -21,7 +20,7 @@ class DescentStep:
     size: np.ndarray  # the step's squared Euclidean norm over the nodes, if measured
     length: np.ndarray  # 1 if the preconditioner were exact
     outlook: np.ndarray  # about what the next step would gain
-    amplitudes: np.ndarray  # of the modes in the next direction
+    amplitudes: Remote[np.ndarray]  # of the modes in the next direction
     memory: np.ndarray  # the share of this direction in the next
 
 
@@ -39,18 +38,20 @@ def descend(
     def per_system(sums: np.ndarray) -> np.ndarray:
         return sums if inverse_gram is None else sums.sum(axis=-1, keepdims=True)
 
-    def precondition(residuals: list[Residual]) -> tuple[np.ndarray, np.ndarray]:
-        forces = modes.assemble([forces for forces, _ in residuals])
-        amplitudes = modes.solve(forces if inverse_gram is None else forces @ inverse_gram)
-        energy = per_system(by_column(amplitudes, forces) + sum(interior for _, interior in residuals))
-        return amplitudes.astype(residuals[0].on_modes.dtype, copy=False), energy
+    inverse = None if inverse_gram is None else descent.place(inverse_gram)
 
-    amplitudes, energy = precondition(descent.ask(DescentRole.residual))
+    def precondition() -> tuple[Remote[np.ndarray], np.ndarray]:
+        forces = descent.keep(DescentRole.forces)
+        amplitudes = modes.solve(forces if inverse is None else forces.apply(np.matmul, inverse.here))
+        return amplitudes, np.maximum(per_system(descent.total(DescentRole.energy, amplitudes.here)), 0)
+
+    amplitudes, energy = precondition()
     previous, floor = np.zeros_like(energy), tuning.DESCENT_ROUNDING * energy
     while True:
-        sums = descent.ask(DescentRole.turn, each(modes.split(amplitudes)), ratio(energy, previous), measured)
-        curvature, size = per_system(np.sum(sums, axis=0))
+        sums = descent.total(DescentRole.turn, amplitudes.here, ratio(energy, previous), measured)
+        curvature, size = per_system(sums)
         step, previous = ratio(energy, curvature), energy
-        amplitudes, energy = precondition(descent.ask(DescentRole.advance, step))
+        descent.tell(DescentRole.advance, step)
+        amplitudes, energy = precondition()
         energy = np.where(energy > floor, energy, 0)
         yield DescentStep(step * previous / 2, step**2 * size, step, energy / 2, amplitudes, ratio(energy, previous))

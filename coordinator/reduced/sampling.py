@@ -10,9 +10,9 @@ from sepfeti.coordinator import tuning
 from sepfeti.coordinator.reduced.descent import descend
 from sepfeti.coordinator.regions import Regions
 from sepfeti.interface.messages import Draws, ErrorSums
-from sepfeti.interface.modes import InterfaceModes, ModeSpace
 from sepfeti.interface.remote import Remote
 from sepfeti.interface.roles import DescentRole, WorkerRole
+from sepfeti.interface.shared.modes import ModeSpace
 
 # The purposes of random numbers; each has its own stream. The ladder's rungs count on from the last.
 BASIS, ESTIMATE, RESIDUAL, TERMS, PROVING, LEVEL_PILOT, RUNGS = range(7)
@@ -66,8 +66,9 @@ Guess = Callable[[Batch], Remote[np.ndarray]]  # coordinates (m, n) from which t
 class Sampler:
     """Draws batches of inputs. In every other draw one region's inputs come from a wider distribution."""
 
-    def __init__(self, workers: Remote[WorkerRole], regions: Regions, modes: InterfaceModes, seed: int) -> None:
-        self._workers, self._regions, self._modes, self._seed = workers, regions, modes, seed
+    def __init__(self, workers: Remote[WorkerRole], regions: Regions, seed: int) -> None:
+        self._workers, self._regions, self._seed = workers, regions, seed
+        self._random_firsts = [regions.firsts[g] for g in regions.random]
 
     def draw(self, purpose: int, number: int, count: int) -> Batch:
         """Have every subdomain draw its region's inputs."""
@@ -76,16 +77,9 @@ class Sampler:
         if len(random):
             widened[1::2] = np.resize(np.random.default_rng(seed).permutation(random), count // 2)
         draws = self._workers.keep(WorkerRole.draw, seed, widened)
-        likelihoods = draws.among([self._regions.firsts[g] for g in random]).ask(Draws.likelihood)
-        return Batch(draws, 2 / (1 + np.mean(likelihoods, axis=0)) if likelihoods else np.ones(count))
-
-    def solve(
-        self, batch: Batch, start: Remote[np.ndarray] | None, accuracy: float, scales: Scales | None
-    ) -> Remote[np.ndarray]:
-        """The coordinates (m, n) of the solutions at a batch's inputs, to `accuracy` times the standard deviation."""
-        descent = self._workers.keep(WorkerRole.solve, batch.draws.here, None if start is None else start.here)
-        converge(descent, self._modes, batch.weights, accuracy, scales, tuning.MAX_SOLVE_STEPS)
-        return descent.keep(DescentRole.solution, 1.0)
+        if not len(random):
+            return Batch(draws, np.ones(count))
+        return Batch(draws, 2 / (1 + draws.among(self._random_firsts).total(Draws.likelihood) / len(random)))
 
 
 def converge(

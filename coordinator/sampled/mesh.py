@@ -52,14 +52,14 @@ class MeshModel:
 
     def _refine(self, refinement: Remote[RefinementRole], weights: np.ndarray, accuracy: float) -> bool:
         substructures = refinement.keep(RefinementRole.substructure)
-        diagonals = np.concatenate(refinement.ask(RefinementRole.diagonals))
+        diagonals = refinement.keep(RefinementRole.diagonals)
         tolerance = min(tuning.ROUND_TOLERANCE, accuracy / tuning.EXACT_FETI if self.refactorise else 1)
         curvature, gone, last = np.zeros(len(weights)), np.zeros(2), np.zeros(2)
         for _ in range(tuning.MAX_MESH_STEPS):
-            loads = refinement.ask(RefinementRole.condensed)
+            loads = refinement.keep(RefinementRole.condensed)
             traces = self.feti.solve(substructures, loads, tolerance, diagonals=diagonals)
-            overlap = np.sum(refinement.ask(RefinementRole.precondition, each(self.feti.gluing.copies(traces))), axis=0)
-            work, curvature, size = np.sum(refinement.ask(RefinementRole.turn, -ratio(overlap, curvature)), axis=0)
+            overlap = refinement.total(RefinementRole.precondition, traces.here)
+            work, curvature, size = refinement.total(RefinementRole.turn, -ratio(overlap, curvature))
             step = ratio(work, curvature)
             refinement.tell(RefinementRole.advance, step)
             # In energy and in size. The steps to come are taken to shrink as this one did.

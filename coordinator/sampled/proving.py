@@ -82,7 +82,7 @@ class Proving:
             points = self.design.pilot(PROVING, self._bases.rounds, pairs, True)
             solved = model.solve(points.xi, odd=True)
         weights = points.weights.reshape(2, -1).sum(axis=0) / points.weights.sum()
-        even, odd = checked(np.sum(model.parts.ask(PartRole.halves, solved.deviations.here, weights), axis=0))
+        even, odd = checked(model.parts.total(PartRole.halves, solved.deviations.here, weights))
         self._recentre(solved, points)
         if self.design.widened and len(self.design.even) == len(self.design.widened) < len(self.design.led):
             self.design = replace(self.design, crossed=self._shared_part(model, points) > tuning.CROSSED_SHARE)
@@ -131,5 +131,5 @@ class Proving:
     def _enrich(self, solutions: Remote[MeshSolutionsRole], weights: np.ndarray, level: float) -> None:
         # A draw with a small weight may carry much of the variance, and counts for as much here.
         bases, shares = self._bases, weights / weights.sum()
-        traces = bases.feti.gluing.shares().average(np.concatenate(solutions.ask(MeshSolutionsRole.traces, shares)))
+        traces = solutions.keep(MeshSolutionsRole.traces, shares)
         bases.enrich_to(solutions.keep(MeshSolutionsRole.candidates, shares), traces, level)

@@ -8,17 +8,16 @@ from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from sepfeti.coordinator import tuning
 from sepfeti.coordinator.reduced.descent import descend
 from sepfeti.coordinator.reduced.sampling import Scales, converge
-from sepfeti.interface.condensed import ModeSystem
-from sepfeti.interface.modes import ModeSpace
 from sepfeti.interface.points import REPLICATES, Columns, Design, Points, Span, Weighting, power_of_two
 from sepfeti.interface.processes import Processes
 from sepfeti.interface.remote import Remote, each
 from sepfeti.interface.roles import CondensationRole, DescentRole, PartRole, PartSumsRole, SumsRole
+from sepfeti.interface.shared.draws import DealtSystems
+from sepfeti.interface.shared.modes import ModeSpace
 from sepfeti.interface.team import Team
 
 
@@ -50,22 +49,17 @@ class ReducedModel:
     def __init__(self, parts: Remote[PartRole], modes: ModeSpace, columns: Sequence[Columns], solver: Solver) -> None:
         self.parts, self.modes, self.columns, self.solver = parts, modes, columns, solver
         self._outlines = parts.ask(PartRole.outline)
-        self._sizes, self._terms = np.array([[outline.size, outline.terms] for outline in self._outlines]).T
-        pairs = zip(modes.numbers, columns)
-        places = np.hstack([np.reshape(np.meshgrid(k, np.r_[own], indexing="ij"), (2, -1)) for k, own in pairs])
-        values = np.concatenate([outline.forces.ravel() for outline in self._outlines])
-        self.inputs = 1 + max(int(np.r_[own].max(initial=-1)) for own in columns)
-        self._forces = sparse.csr_array((values, places.astype(int)), (len(modes), self.inputs))
+        self._sizes, self._terms, self._modes = np.array([outline[:3] for outline in self._outlines]).T
 
     @classmethod
     def alone(
-        cls, parts: Sequence[PartRole], modes: ModeSpace, columns: Sequence[Columns], solver: Solver
+        cls, parts: Sequence[PartRole], numbers: Sequence[np.ndarray], columns: Sequence[Columns], solver: Solver
     ) -> "ReducedModel":
-        """A model with all its parts in this process."""
+        """A model with all its parts in this process. `numbers` are those of their modes."""
         team = Team(Processes(), parts.__getitem__, lambda error: error)
         team.owners = [0] * len(parts)
-        modes.factorise([part.outline().stiffness for part in parts])
-        return cls(Remote(team, range(len(parts))), modes, columns, solver)
+        own: Remote[PartRole] = Remote(team, range(len(parts)))
+        return cls(own, ModeSpace.of(numbers, own.keep(PartRole.stiffness)), columns, solver)
 
     def energy(self) -> float:
         """That of the centre, with the mean stiffness and load."""
@@ -91,36 +85,34 @@ class ReducedModel:
         if self.solver.steps:
             local = products + price.entry * sizes @ (8 + terms / 2)
             return shared + (self.solver.steps + 1) * (calls + (local + self.modes.cost) / (1 + self.solver.single))
-        modes = np.array([len(own) for own in self.modes.numbers])
-        local = products + price.entry * 10 * sizes @ sizes + price.elimination * (sizes - modes) ** 2 @ sizes
+        local = products + price.entry * 10 * sizes @ sizes + price.elimination * (sizes - self._modes) ** 2 @ sizes
         return shared + calls + local + self._system.cost
 
-    def linear(self, xi: np.ndarray, odd: bool = False) -> Remote[np.ndarray]:
-        """The linear responses. With `odd`, the second half of `xi` is minus the first."""
-        forces = self._forces.astype(xi.dtype) @ xi[: len(xi) // (1 + odd)].T
-        amplitudes = self.modes.solve(forces).astype(xi.dtype, copy=False)
-        amplitudes = np.hstack([amplitudes, -amplitudes]) if odd else amplitudes
-        return self.parts.keep(PartRole.linear, self._own(xi), each(self.modes.split(amplitudes)))
+    def linear(self, xi: np.ndarray) -> Remote[np.ndarray]:
+        """The linear responses."""
+        return self._linear(self._own(xi), odd=False)
 
     def solve(self, xi: np.ndarray, odd: bool = False) -> Solved:
-        xi = np.asfortranarray(xi, np.float32 if self.solver.single else float)
-        linear = self.linear(xi, odd)
+        """With `odd`, the second half of `xi` is minus the first."""
+        own = self._own(np.asfortranarray(xi, np.float32 if self.solver.single else float))
+        linear = self._linear(own, odd)
         if self.solver.steps:
-            descent = self.parts.keep(PartRole.descent, self._own(xi), linear.here)
+            descent = self.parts.keep(PartRole.descent, own.here, linear.here)
             *_, last = islice(descend(descent, self.modes, measured=False), self.solver.steps)
-            amplitudes = each(self.modes.split(last.amplitudes))
-            return Solved(descent.keep(DescentRole.extrapolated, amplitudes, last.memory, last.length), linear)
-        condensation = self.parts.keep(PartRole.condensation, self._own(xi))
-        amplitudes = each(self._system.solve(condensation.ask(CondensationRole.interface)))
-        return Solved(condensation.keep(CondensationRole.solution, amplitudes), linear)
+            solutions = descent.keep(DescentRole.extrapolated, last.amplitudes.here, last.memory, last.length)
+            return Solved(solutions, linear)
+        condensation = self.parts.keep(PartRole.condensation, own.here)
+        amplitudes = self._system.solve(condensation.keep(CondensationRole.interface), len(xi))
+        return Solved(condensation.keep(CondensationRole.solution, amplitudes.here), linear)
 
     def converged(self, points: Points, accuracy: float, scales: Scales | None) -> tuple["ReducedModel", Solved]:
         """Solve to `accuracy`: by conjugate gradients, unless they prove dearer. Also returns the model that did."""
         direct, one, two = (self.using(Solver(steps)) for steps in range(3))
         affordable = 1 + int(tuning.DIRECT_PENALTY * (direct.cost - one.cost) / (two.cost - one.cost))
         if affordable >= max(self.solver.steps, 2) and self.solver.steps:
-            most, linear = min(affordable + 1, tuning.MAX_SOLVE_STEPS), self.linear(points.xi)
-            descent = self.parts.keep(PartRole.descent, self._own(points.xi), linear.here)
+            most, own = min(affordable + 1, tuning.MAX_SOLVE_STEPS), self._own(points.xi)
+            linear = self._linear(own, odd=False)
+            descent = self.parts.keep(PartRole.descent, own.here, linear.here)
             steps = converge(descent, self.modes, points.weights, accuracy, scales, most)
             if steps <= affordable:
                 return self.using(Solver(steps)), Solved(descent.keep(DescentRole.solution, 1.0), linear)
@@ -132,7 +124,7 @@ class ReducedModel:
         def serves(solver: Solver) -> bool:
             with np.errstate(all="ignore"):
                 trial = self.using(solver).solve(points.xi).deviations
-                distances = np.sum(self.parts.ask(PartRole.distance, trial.here, solved.deviations.here), axis=0)
+                distances = self.parts.total(PartRole.distance, trial.here, solved.deviations.here)
                 return bool(np.mean(points.weights * distances) <= allowed)
 
         steps, stride = self.solver.steps, 1 + self.solver.steps // tuning.STEP_TRIALS
@@ -146,15 +138,18 @@ class ReducedModel:
 
     def scatter(self, solved: Solved, weights: np.ndarray) -> np.ndarray:
         """Each solution's squared distance from their mean."""
-        found = np.sum(self.parts.ask(PartRole.scatter, solved.deviations.here, weights / weights.sum()), axis=0)
-        return checked(found)
+        return checked(self.parts.total(PartRole.scatter, solved.deviations.here, weights / weights.sum()))
 
-    def _own(self, xi: np.ndarray) -> np.ndarray:
-        return each(xi[:, own] for own in self.columns)
+    def _own(self, xi: np.ndarray) -> Remote[np.ndarray]:
+        return self.parts.place(each(xi[:, own] for own in self.columns))
+
+    def _linear(self, xi: Remote[np.ndarray], odd: bool) -> Remote[np.ndarray]:
+        amplitudes = self.modes.solve(self.parts.keep(PartRole.forces, xi.here, odd))
+        return self.parts.keep(PartRole.linear, xi.here, amplitudes.here)
 
     @cached_property
-    def _system(self) -> ModeSystem:
-        return ModeSystem(self.modes.numbers)
+    def _system(self) -> DealtSystems:
+        return DealtSystems(self.parts, self.modes.numbers.fetch())
 
 
 def checked(sums: np.ndarray) -> np.ndarray:
@@ -202,9 +197,9 @@ class BasesRung:
         """The linear response's variance is the sum of those that each input causes alone."""
         model, variances = self._model, np.where(self._design.uniform, 1 / 3, 1.0)
         sums, step = model.parts.keep(PartRole.sums), model.using(Solver(1)).batch
-        for first in range(0, model.inputs, step):
+        for first in range(0, len(variances), step):
             own = variances[first : first + step]
-            linear = model.linear(np.eye(len(own), model.inputs, first))
+            linear = model.linear(np.eye(len(own), len(variances), first))
             sums.tell(PartSumsRole.add_control, linear.here, Weighting(own, Span(0, 1)))
             del linear
             sums.wait()

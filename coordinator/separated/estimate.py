@@ -11,7 +11,7 @@ from sepfeti.coordinator.reduced.sampling import ESTIMATE, RESIDUAL, Batch, Scal
 from sepfeti.coordinator.regions import Regions
 from sepfeti.coordinator.separated.sweeps import Sweeps
 from sepfeti.interface.messages import ErrorSums
-from sepfeti.interface.remote import Remote, each
+from sepfeti.interface.remote import Remote
 from sepfeti.interface.roles import ComparisonRole, DifferencesRole, SpatialRole
 
 
@@ -88,7 +88,7 @@ class Estimator:
         for number in range(tuning.RESIDUAL_BATCHES):
             batch = self._bases.sampler.draw(RESIDUAL, number, tuning.RESIDUAL_BATCH)
             squares += sweeps.spatial.ask(
-                SpatialRole.residual_norms, each(forces), batch.draws.here, batch.weights, sweeps.products(batch)
+                SpatialRole.residual_norms, forces.here, batch.draws.here, batch.weights, sweeps.products(batch)
             )
         return float(np.sqrt(squares[:, 0].max() / (squares[:, 1].sum() or 1)))
 
@@ -101,9 +101,9 @@ class Estimator:
         products = sweeps.products(batch)
         if number not in self._solutions:
             start = sweeps.spatial.keep(SpatialRole.at, products)
-            self._solutions[number] = bases.sampler.solve(batch, start, tuning.ACCURACY * aim, bases.scales)
+            self._solutions[number] = bases.solve(batch, start, tuning.ACCURACY * aim, bases.scales)
         differences = comparison.keep(
             ComparisonRole.differences, batch.draws.here, self._solutions[number].here, products
         )
-        control = modes.solve(modes.assemble(differences.ask(DifferencesRole.residual_on_modes)))
-        differences.tell(DifferencesRole.add, each(modes.split(control)), batch.weights, sweeps.unit() @ products)
+        control = modes.solve(differences.keep(DifferencesRole.residual_on_modes))
+        differences.tell(DifferencesRole.add, control.here, batch.weights, sweeps.unit() @ products)

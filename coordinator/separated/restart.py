@@ -8,6 +8,7 @@ from sepfeti.coordinator.reduced.bases import Bases
 from sepfeti.coordinator.reduced.sampling import Scales
 from sepfeti.coordinator.separated.plan import Plan
 from sepfeti.interface.messages import BasisState
+from sepfeti.interface.remote import Remote
 from sepfeti.problem.case.settings import Settings
 
 _PLAN = ("rank", "target", "left", "sweeps")
@@ -15,7 +16,7 @@ _OUTLOOK = ("aim", "polynomial_share", "adding_polynomials", "best_error", "best
 
 
 def save_bases(bases: Bases) -> dict[str, np.ndarray]:
-    modes, scales = bases.modes.matrix, bases.scales
+    modes, scales = bases.interface.matrix(bases.feti.gluing), bases.scales
     assert scales is not None
     return {
         "mode_values": modes.data,
@@ -26,10 +27,11 @@ def save_bases(bases: Bases) -> dict[str, np.ndarray]:
     }
 
 
-def restore_bases(bases: Bases, saved: dict[str, np.ndarray], states: list[BasisState]) -> None:
+def restore_bases(bases: Bases, saved: dict[str, np.ndarray], states: Remote[BasisState]) -> None:
     """Carry on from `saved`. `states` are those of the bases that the subdomains have read."""
     shape = (bases.feti.gluing.size, len(saved["mode_starts"]) - 1)
-    bases.modes.add(sparse.csc_array((saved["mode_values"], saved["mode_rows"], saved["mode_starts"]), shape))
+    modes = sparse.csc_array((saved["mode_values"], saved["mode_rows"], saved["mode_starts"]), shape)
+    bases.interface.restore(bases.feti.gluing, modes)
     bases.update(states)
     bases.error, bases.rounds = float(saved["bases"][0]), int(saved["bases"][1])
     bases.scales = Scales(*saved["scales"].tolist())

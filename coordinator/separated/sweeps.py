@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from sepfeti.coordinator import tuning
-from sepfeti.coordinator.pcpg import as_one
+from sepfeti.coordinator.pcpg import as_one, by_column
 from sepfeti.coordinator.reduced.bases import Bases
 from sepfeti.coordinator.reduced.descent import descend
 from sepfeti.coordinator.reduced.sampling import Batch
@@ -136,13 +136,13 @@ class Sweeps:
         """
         bases = self._bases
         problem = bases.workers.keep(WorkerRole.block_problem, each(self._weights()))
-        traces = bases.feti.solve(problem, problem.ask(BlockRole.condensed), tolerance, as_one)
-        fields = problem.keep(BlockRole.solution, each(bases.feti.gluing.copies(traces)))
+        traces = bases.feti.solve(problem, problem.keep(BlockRole.condensed), tolerance, as_one)
+        fields = problem.keep(BlockRole.solution, traces.here)
         del problem
         if not closing:
             return self._stochastic_systems(fields.here)
-        modes = bases.modes.add(bases.modes.directions(traces / (np.linalg.norm(traces, axis=0) + 1e-300), 0))
-        bases.update(self.spatial.ask(SpatialRole.adopt, fields.here, each(modes)))
+        modes = bases.interface.add(1 / (np.sqrt(traces.apply(by_column, traces.here).sum()) + 1e-300) * traces, 0)
+        bases.update(self.spatial.keep(SpatialRole.adopt, fields.here, modes.here))
         return self._stochastic_systems(None)
 
     def stochastic_update(self, systems: StochasticSystems) -> None:
@@ -161,11 +161,10 @@ class Sweeps:
         self.spatial.tell(SpatialRole.scale, np.prod(norms, axis=0))
         self.use(list(moments))
 
-    def interface_forces(self) -> list[np.ndarray]:
+    def interface_forces(self) -> Remote[np.ndarray]:
         """The multipliers (b, r) on each subdomain's interface, in equilibrium with its neighbours'."""
-        gluing = self._bases.feti.gluing
-        forces = np.concatenate(self.spatial.ask(SpatialRole.interface_forces, each(self._weights()), self._inverse))
-        return gluing.split(forces - gluing.shares().distribute(forces))
+        forces = self.spatial.keep(SpatialRole.interface_forces, each(self._weights()), self._inverse)
+        return self._bases.feti.sharing.reactions(forces)
 
     def _weights(self) -> list[Products]:
         """T_gj o H_g for each subdomain. They travel only to the parts that do not hold their region's factors."""

@@ -9,7 +9,6 @@ import numpy as np
 
 from sepfeti.coordinator.sampled.reduced import BasesRung, ReducedModel, Solver
 from sepfeti.interface.messages import Border, SpatialFactors
-from sepfeti.interface.modes import ModeSpace
 from sepfeti.interface.points import Columns, Design
 from sepfeti.interface.processes import Processes
 from sepfeti.interface.roles import ControlledRungRole, PartRole, ReplicaRole
@@ -27,7 +26,6 @@ from sepfeti.subdomain.given.region import digest, given_model, given_problem, r
 from sepfeti.subdomain.local import LocalProblem
 from sepfeti.subdomain.random.model import RegionModel
 from sepfeti.subdomain.reduced.reach import reach
-from sepfeti.subdomain.solvers.choose import builtin_inverse
 from sepfeti.subdomain.worker import Worker, border
 
 
@@ -150,7 +148,7 @@ class Owner:
         controlled: bool,
     ) -> ControlledRungRole:
         """A copy of the rung of the local bases, which this process samples alone."""
-        model = ReducedModel.alone(parts, ModeSpace(numbers, builtin_inverse), columns, solver)
+        model = ReducedModel.alone(parts, numbers, columns, solver)
         return BasesRung(model, design, stream, controlled)
 
     def usage(self) -> dict[str, float]:

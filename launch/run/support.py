@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from sepfeti.interface.coarse import loose_subdomains, softly_held
 from sepfeti.interface.gluing import Gluing
+from sepfeti.interface.loose import loose_subdomains, softly_held
 from sepfeti.interface.messages import Border
 from sepfeti.interface.torn import tear
 from sepfeti.problem.case.case import Case

@@ -1,10 +1,9 @@
-"""A subdomain's half of conjugate gradients in the local bases; the coordinator does the interface modes."""
+"""A subdomain's half of conjugate gradients in the local bases. The interface modes are solved for together."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from sepfeti.interface.messages import Residual
 from sepfeti.subdomain.reduced.basis import Projection
 
 Operator = Callable[[np.ndarray], np.ndarray]
@@ -33,9 +32,14 @@ class Descent:
         self._correction = precondition(self._residual[self._bubbles])
         self._direction = self._response = np.zeros_like(start)
 
-    def residual(self) -> Residual:
-        energy = np.einsum("ij,ij->j", self._correction, self._residual[self._bubbles])
-        return Residual(self._residual[self._modes].copy(), energy)
+    def forces(self) -> np.ndarray:
+        """The residual on the modes, (k, columns)."""
+        return self._residual[self._modes].copy()
+
+    def energy(self, amplitudes: np.ndarray) -> np.ndarray:
+        """Of the preconditioned residual, which has these `amplitudes` on the modes."""
+        on_modes = np.einsum("ij,ij->j", amplitudes, self._residual[self._modes], dtype=float)
+        return on_modes + np.einsum("ij,ij->j", self._correction, self._residual[self._bubbles])
 
     def turn(self, amplitudes: np.ndarray, memory: np.ndarray, measured: bool) -> np.ndarray:
         """Form the next direction. Returns its curvature and, if `measured`, its squared size: (2, columns)."""
@@ -47,13 +51,12 @@ class Descent:
             sums[1] = np.einsum("ij,ij->j", direction, self._measure(direction))
         return sums
 
-    def advance(self, step: np.ndarray) -> Residual:
+    def advance(self, step: np.ndarray) -> None:
         """Go along the direction."""
         step = step.astype(self._start.dtype)
         self._solution = self._solution + step * self._direction
         self._residual -= step * self._response
         self._correction = self._precondition(self._residual[self._bubbles])
-        return self.residual()
 
     def extrapolated(self, amplitudes: np.ndarray, memory: np.ndarray, step: np.ndarray) -> np.ndarray:
         """The coordinates after one more step whose length is guessed, which spares applying the operator."""

@@ -39,14 +39,20 @@ class Part:
         mean, modes, centre = self.blocks.stiffness[0], self.modes, self.centre
         energy = float(self._strained @ mean @ self._strained / 2 - centre @ self.blocks.load[0])
         extreme = self.blocks.rigid is not None
-        return PartOutline(
-            len(centre), len(self.blocks.stiffness), mean[modes, modes], self._forces[modes], energy, extreme
-        )
+        return PartOutline(len(centre), len(self.blocks.stiffness), modes.stop - 1, energy, extreme)
+
+    def stiffness(self) -> np.ndarray:
+        """The mean's, between the modes."""
+        return self.blocks.stiffness[0, self.modes, self.modes]
+
+    def forces(self, xi: np.ndarray, odd: bool) -> np.ndarray:
+        """Those on the modes that cause the linear response. With `odd`, only for the first half of the draws."""
+        return self._forces[self.modes].astype(xi.dtype) @ xi[: len(xi) // (1 + odd)].T
 
     def linear(self, xi: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
-        """The linear response (m, n), given its values on the modes."""
+        """The linear response (m, n), given its values on the modes, or those of the first half if it is odd."""
         response = self._forces.astype(xi.dtype) @ xi.T
-        response[self.modes] = amplitudes
+        response[self.modes] = amplitudes if amplitudes.shape[1] == len(xi) else np.hstack([amplitudes, -amplitudes])
         return response
 
     def descent(self, xi: np.ndarray, linear: np.ndarray) -> Descent:

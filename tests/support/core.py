@@ -88,13 +88,12 @@ class Core:
         case = strip.case(CELLS, "1 + y", coefficients, parts, SOURCES, tolerance=1e-12, degree=2, **solver)
         processes = Processes()
         layout = distribute(case, Team(processes, lambda index: Owner(case, index, processes), lambda error: error))
-        self.borders = [outline.border for outline in layout.outlines]
         self.layout, self.partitioned = layout, Partitioned(case.solver, layout, None, 0.0)
         self.bases, self.sweeps = (
             self.partitioned.bases,
             SeparatedRun(case.solver, layout, self.partitioned, None).sweeps,
         )
-        self.bases.start(self.borders, 1e-12)
+        self.bases.start(1e-12)
         self.regions = Regions(layout.region_of, [len(model.families) for model in layout.models])
         self.growth = Growth(self.regions, self.sweeps, 0)
         recorders = layout.subdomains.ask(Subdomain.recorder)

@@ -59,7 +59,7 @@ class BasesRun(SampledRun):
         self._first: BasesRung | Dealt
         copies = team.processes.count if team.processes.count > len(team) + 1 else 1
         if copies > 1:
-            own = model.parts.fetch(), model.modes.numbers, model.columns, model.solver
+            own = model.parts.fetch(), model.modes.numbers.fetch(), model.columns, model.solver
             self._first = Dealt(layout.posts.keep(Owner.bases_rung, *own, design, RUNGS, controlled))
         else:
             self._first = BasesRung(model, design, RUNGS, controlled)
@@ -123,5 +123,5 @@ class BasesRun(SampledRun):
         return self.recorders.keep(Recorder.sums_in_bases, self._workers.here, self._field.here, sums, known, top.here)
 
     def _completed(self, records: Remote[SubdomainRecord], checkpoint: bool) -> Remote[SubdomainRecord]:
-        workers, modes = self._workers.here, each(self._bases.modes.numbers)
+        workers, modes = self._workers.here, self._bases.modes.numbers.here
         return self.recorders.keep(Recorder.with_basis, records.here, workers, self._centre.here, modes, checkpoint)

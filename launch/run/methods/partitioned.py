@@ -9,14 +9,12 @@ from sepfeti.coordinator.feti import Feti
 from sepfeti.coordinator.reduced.bases import Bases
 from sepfeti.coordinator.reduced.sampling import Sampler
 from sepfeti.coordinator.separated import restart
-from sepfeti.interface.modes import InterfaceModes
 from sepfeti.interface.remote import each
 from sepfeti.interface.rigid import CONTRAST
 from sepfeti.launch.run.distribution import Layout
 from sepfeti.launch.run.owner import Owner, Subdomain
 from sepfeti.problem.case.settings import Settings
 from sepfeti.solution.data.records import RegionRecord, RunRecord
-from sepfeti.subdomain.solvers.choose import builtin_inverse
 from sepfeti.subdomain.worker import Worker
 
 Stored = tuple[Path, RunRecord, list[RegionRecord]]
@@ -30,8 +28,8 @@ class Partitioned:
 
     def __init__(self, settings: Settings, layout: Layout, stored: Stored | None, spread: float) -> None:
         self._settings = settings
-        self._borders, sizes, *_ = zip(*layout.outlines)
-        stiffnesses = [np.log(border.stiffness.mean()) for border in self._borders if border.stiffness.any()]
+        borders, sizes, *_ = zip(*layout.outlines)
+        stiffnesses = [np.log(border.stiffness.mean()) for border in borders if border.stiffness.any()]
         self._extreme = len(stiffnesses) > 1 and np.ptp(stiffnesses) + tuning.DRAWN_CONTRAST * spread > np.log(CONTRAST)
         arrays = {} if stored is None else stored[1].restart
         self.saved = layout.owners.keep(Owner.read_checkpoint, stored[0]) if stored and "bases" in arrays else None
@@ -43,14 +41,13 @@ class Partitioned:
             Subdomain.factorise, nodes, None if self.saved is None else self.saved.here, self._extreme
         )
         self.backends = sorted(set(self.workers.ask(Worker.backend)))
-        modes = InterfaceModes(layout.gluing, builtin_inverse)
-        feti = Feti(layout.gluing, self._borders, settings.preconditioner)
-        sampler = Sampler(self.workers, layout.regions, modes, settings.seed)
-        self.bases = Bases(self.workers, feti, modes, sampler, layout.unknowns)
+        feti = Feti(self.workers, layout.gluing, borders, settings.preconditioner)
+        sampler = Sampler(self.workers, layout.regions, settings.seed)
+        self.bases = Bases(self.workers, feti, sampler, layout.unknowns)
         if self.saved is not None:
-            restart.restore_bases(self.bases, arrays, self.workers.ask(Worker.basis_state))
+            restart.restore_bases(self.bases, arrays, self.workers.keep(Worker.basis_state))
 
     def start(self) -> None:
         """Give the bases their first vectors, unless they have them."""
         if not self.bases.version:
-            self.bases.start(self._borders, self._settings.pcpg_tolerance, self._extreme)
+            self.bases.start(self._settings.pcpg_tolerance, self._extreme)

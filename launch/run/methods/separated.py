@@ -74,7 +74,7 @@ class SeparatedRun:
         spatial = self.sweeps.spatial.keep(SpatialRole.stored)
         if checkpoint:
             return self.recorders.keep(Recorder.separated_so_far, spatial.here)
-        forces, modes = each(self.sweeps.interface_forces()), each(self._partitioned.bases.modes.numbers)
+        forces, modes = self.sweeps.interface_forces().here, self._partitioned.bases.modes.numbers.here
         return self.recorders.keep(Recorder.separated, spatial.here, forces, self._partitioned.workers.here, modes)
 
     def _restore_factors(

@@ -56,7 +56,7 @@ def test_each_step_is_conjugate_to_the_last_and_reports_its_gain_and_size(core):
 def test_solves_reach_the_accuracy_asked_for(core, accuracy, guessed):
     sampler = core.bases.sampler
     batch = sampler.draw(BASIS, 0, 24)
-    found = sampler.solve(batch, core.sweeps.at(batch) if guessed else None, accuracy, core.bases.scales)
+    found = core.bases.solve(batch, core.sweeps.at(batch) if guessed else None, accuracy, core.bases.scales)
     exact = core.dense.solve(core, inputs(batch))
     error = strip.relative(core.on_mesh(found.fetch()).T - exact.mean(axis=0), exact - exact.mean(axis=0))
     assert accuracy / 1000 < error < 1.5 * accuracy

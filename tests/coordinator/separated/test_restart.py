@@ -8,9 +8,7 @@ from support.core import Core
 from sepfeti.coordinator.reduced.bases import Bases
 from sepfeti.coordinator.separated import restart
 from sepfeti.coordinator.separated.plan import Plan
-from sepfeti.interface.modes import InterfaceModes
 from sepfeti.problem.case.settings import Settings
-from sepfeti.subdomain.solvers.choose import builtin_inverse
 from sepfeti.subdomain.worker import Worker
 
 PLAN = Plan(4e-5, 9, 0.5, 0.75, 2, [1.0, 2.0], 0.01, False, 3e-4, 0.25, 1)
@@ -18,11 +16,12 @@ PLAN = Plan(4e-5, 9, 0.5, 0.75, 2, [1.0, 2.0], 0.01, False, 3e-4, 0.25, 1)
 
 def test_the_bases_are_restored():
     old = Core().sweep().bases
-    new = Bases(old.workers, old.feti, InterfaceModes(old.feti.gluing, builtin_inverse), old.sampler, 81)
-    restart.restore_bases(new, restart.save_bases(old), old.workers.ask(Worker.basis_state))
+    new = Bases(old.workers, old.feti, old.sampler, 81)
+    restart.restore_bases(new, restart.save_bases(old), old.workers.keep(Worker.basis_state))
     for name in ("error", "rounds", "scales", "sizes", "safety_factor"):
         assert getattr(new, name) == getattr(old, name)
-    assert np.array_equal(new.modes.matrix.toarray(), old.modes.matrix.toarray())
+    assert np.array_equal(*(own.interface.matrix(old.feti.gluing).toarray() for own in (new, old)))
+    assert all(map(np.array_equal, new.modes.numbers.fetch(), old.modes.numbers.fetch()))
 
 
 def restored(saved, **solver):

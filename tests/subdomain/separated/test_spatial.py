@@ -47,7 +47,7 @@ def test_interface_forces_balance_each_squares_own_residual():
     core.sweeps.deterministic_update((1e-24, 1e-24))
     dense, terms = core.dense, core.factors().prod(axis=0)
     weighted = dense.weights[:, None] * terms
-    for square, forces in enumerate(core.sweeps.interface_forces()):
+    for square, forces in enumerate(core.sweeps.interface_forces().fetch()):
         own = residuals(*dense.at(dense.xi, [square]), core.fields())[:, core.boundaries[square]]
         assert strip.relative(forces @ terms.T @ weighted, -own.T @ weighted) < 1e-7
 
@@ -66,7 +66,7 @@ def test_across_the_modes_the_forces_are_the_residual_on_the_mesh():
 def test_residual_norms_are_weighted_sums_over_the_draws():
     core = Core().sweep()
     dense, sweeps, batch = core.dense, core.sweeps, core.bases.sampler.draw(0, 0, 10)
-    forces, terms = sweeps.interface_forces(), core.factors(xi=inputs(batch)).prod(axis=0)
+    forces, terms = sweeps.interface_forces().fetch(), core.factors(xi=inputs(batch)).prod(axis=0)
     found = sweeps.spatial.ask(SpatialRole.residual_norms, each(forces), batch.draws.here, batch.weights, terms.T)
     for square, norms in enumerate(found):
         matrices, loads = dense.at(inputs(batch), [square])

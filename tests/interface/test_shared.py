@@ -1,0 +1,120 @@
+"""The interface work that the subdomains share, against dense matrices."""
+
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import linalg
+
+from sepfeti.interface.gluing import Gluing
+from sepfeti.interface.messages import Border, ModeShare
+from sepfeti.interface.processes import Processes
+from sepfeti.interface.remote import NUMBER, Remote, each
+from sepfeti.interface.shared.draws import DealtSystems
+from sepfeti.interface.shared.modes import PAIRINGS, ModeSpace
+from sepfeti.interface.shared.neighbours import Neighbours
+from sepfeti.interface.shared.shares import Sharing
+from sepfeti.interface.shared.tree import Hierarchy
+from sepfeti.interface.team import Team
+
+
+def placed(values):
+    team = Team(Processes(), values.__getitem__, lambda error: error)
+    team.owners = [0] * len(values)
+    return Remote(team, range(len(values)))
+
+
+def sightings(rng, subdomains, unknowns):
+    """Each unknown is seen by up to four subdomains. Some subdomains see none."""
+    seen = np.zeros((subdomains, unknowns), bool)
+    seen[rng.integers(subdomains, size=(4, unknowns)), np.arange(unknowns)] = True
+    return [np.flatnonzero(own) for own in seen]
+
+
+def definite(rng, size):
+    root = rng.standard_normal((size, size))
+    return root @ root.T + np.eye(size)
+
+
+def dense_solution(numbers, matrices, forces):
+    size = 1 + np.concatenate(numbers).max()
+    matrix, load = np.zeros((size, size)), np.zeros((size, forces[0].shape[1]))
+    for own, block, force in zip(numbers, matrices, forces):
+        matrix[np.ix_(own, own)] += block
+        load[own] += force
+    return np.linalg.solve(matrix, load)[np.concatenate(numbers)]
+
+
+@settings(max_examples=12)
+@given(st.integers(1, 90), st.integers(1, 60), st.integers(0, 99))
+def test_the_tree_solves_the_sum_of_the_subdomains_matrices(subdomains, unknowns, seed):
+    rng = np.random.default_rng(seed)
+    numbers = sightings(rng, subdomains, unknowns)
+    matrices, forces = zip(*((definite(rng, len(own)), rng.standard_normal((len(own), 3))) for own in numbers))
+    stiffnesses = placed(matrices)
+    modes, wanted = ModeSpace.of(numbers, stiffnesses), dense_solution(numbers, matrices, forces)
+    for precision, digits in ((np.float64, 1e-11), (np.float32, 1e-4)):
+        found = np.concatenate(modes.solve(stiffnesses.place(each(own.astype(precision) for own in forces))).fetch())
+        assert found.dtype == precision
+        assert found == pytest.approx(wanted, abs=digits)
+
+
+def test_a_grid_is_grouped_in_squares_and_a_star_in_few_levels():
+    cells = np.array(list(itertools.product(range(8), repeat=2)))
+    apart = np.abs(cells[:, None] - cells)
+    sizes = np.where(apart.max(axis=2) > 1, 0, np.where(apart.sum(axis=2) == 1, 20, 1))
+    tree = Hierarchy(placed(cells), [np.array([np.flatnonzero(own), own[own > 0]]) for own in sizes], PAIRINGS)
+    assert np.array_equal(cells[tree.parents[0].fetch()], cells // 2 * 2)
+    assert [len(hosts) for hosts in tree.hosts] == [64, 16, 4, 1]
+    star = [np.array([range(64), [9] * 64]), *(np.array([[0, leaf], [9, 9]]) for leaf in range(1, 64))]
+    assert [len(hosts) for hosts in Hierarchy(placed(cells), star, PAIRINGS).hosts] == [64, 16, 4, 1]
+
+
+def test_dealt_out_draws_each_get_their_own_solve():
+    rng, draws = np.random.default_rng(0), 70
+    numbers = sightings(rng, 13, 20)
+    matrices = [np.dstack([definite(rng, len(own)) for _ in range(draws)]) for own in numbers]
+    forces = [rng.standard_normal((len(own), draws)) for own in numbers]
+    shares = placed(list(map(ModeShare, matrices, forces)))
+    found = np.concatenate(DealtSystems(shares, numbers).solve(shares, draws).fetch())
+    for draw in range(draws):
+        wanted = dense_solution(numbers, [own[..., draw] for own in matrices], [own[:, [draw]] for own in forces])
+        assert found[:, [draw]] == pytest.approx(wanted, abs=1e-11)
+
+
+@settings(max_examples=12)
+@given(st.integers(2, 9), st.sampled_from([1, 1e12]), st.integers(0, 99))
+def test_the_exchanges_are_those_of_the_scaled_gluing_matrix(subdomains, contrast, seed):
+    rng = np.random.default_rng(seed)
+    numbers = sightings(rng, subdomains, 15)
+    borders = [
+        Border(own, contrast ** rng.random() * (1 + rng.random(len(own))), np.zeros((len(own), 0))) for own in numbers
+    ]
+    gluing, unknowns = Gluing(borders), np.concatenate(numbers)
+    stiffness, same = np.concatenate([border.stiffness for border in borders]), unknowns[:, None] == unknowns
+    share, identity, (first, second) = (
+        stiffness / (same @ stiffness),
+        np.eye(len(unknowns)),
+        np.nonzero(np.triu(same, 1)),
+    )
+    jump = identity[first] - identity[second]
+    scaled = share[second, None] * identity[first] - share[first, None] * identity[second]
+    assert linalg.null_space(gluing.jump.toarray()).shape[1] == gluing.size
+    assert not (gluing.jump @ unknowns).any()
+
+    own = placed(borders)
+    neighbours = own.make(Neighbours, NUMBER, own.here, each(gluing.sharers()))
+    sharing, values = (
+        Sharing(neighbours, own.place(each(gluing.split(stiffness[:, None])))),
+        rng.random((len(share), 2)),
+    )
+    for operation, wanted in [
+        (sharing.departures, scaled.T @ (jump @ values)),
+        (sharing.reactions, jump.T @ (scaled @ values)),
+        (sharing.average, same @ (share[:, None] * values)),
+        (sharing.distribute, share[:, None] * (same @ values)),
+    ]:
+        found = np.concatenate(operation(own.place(each(gluing.split(values)))).fetch())
+        assert found == pytest.approx(wanted, rel=1e-9, abs=0)
