@@ -85,15 +85,14 @@ def sprung_kernel(
 
 def restrict_kernel(kernel: np.ndarray, springs: sparse.spmatrix) -> np.ndarray:
     """The part of an orthonormal `kernel` (n, k) that does not stretch the `springs` (n, n), all of one order."""
-    resistance, directions = np.linalg.eigh(kernel.T @ (springs @ kernel))
-    free = resistance <= _FREE**2 * springs.diagonal().mean()
-    return kernel if free.all() else kernel @ directions[:, free]
+    return unresisted(kernel, kernel.T @ (springs @ kernel), springs.diagonal().mean())
 
 
-def unmoved(motions: np.ndarray, misfits: np.ndarray) -> np.ndarray:
-    """The combinations of orthonormal `motions` (n, k) whose `misfits` (m, k) vanish."""
-    sizes, directions = np.linalg.eigh(misfits.T @ misfits)
-    return motions @ directions[:, sizes <= _FREE**2]
+def unresisted(motions: np.ndarray, resistance: np.ndarray, stiffness: float = 1.0) -> np.ndarray:
+    """The combinations of orthonormal `motions` (n, k) that have no `resistance` (k, k), beside that `stiffness`."""
+    sizes, directions = np.linalg.eigh(resistance)
+    free = sizes <= _FREE**2 * stiffness
+    return motions if free.all() else motions @ directions[:, free]
 
 
 def check_kernel(kernel: np.ndarray, stiffness: sparse.csr_matrix, region: str) -> None:

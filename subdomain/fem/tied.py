@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from sepfeti.subdomain.fem.kernel import unmoved
+from sepfeti.subdomain.fem.kernel import unresisted
 from sepfeti.subdomain.links import Links
 from sepfeti.subdomain.local import LocalProblem, Stiffness, Ties
 
@@ -93,4 +93,5 @@ def _as_one(untied: LocalProblem, links: Links, torn: np.ndarray) -> np.ndarray:
     assert untied.near_kernel is not None
     held, modes = (untied.fixed | links.driven)[:, None], np.linalg.qr(untied.near_kernel)[0]
     own = modes * ~links.idle[:, None]
-    return unmoved(modes, np.vstack([own - torn @ (torn.T @ own), modes - links.follow @ modes])) * ~held
+    misfits = np.vstack([own - torn @ (torn.T @ own), modes - links.follow @ modes])
+    return unresisted(modes, misfits.T @ misfits) * ~held
