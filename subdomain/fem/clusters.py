@@ -8,9 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from sepfeti.subdomain.fem.geometry import sum_rows
+from sepfeti.subdomain.fem.stars import Stars
 from sepfeti.subdomain.random.values import FieldValues
 
 _CACHE = 2**16  # numbers in a work array
+_COLUMNS = 32  # that are projected at once; fewer would leave the products too narrow for BLAS
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,13 +29,22 @@ class Cluster:
     mixing: np.ndarray  # (R, J)
 
     def project(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
-        """left' B' diag(weights[..., r]) B right, as (a, R, b)."""
-        rank, a, b = len(self.mixing), left.shape[1], right.shape[1]
-        total = np.zeros((rank, a * b))
-        for cells in _chunks(len(self.unknowns), self.strain.shape[1] * a * b):
-            products = self.strains(cells, left).transpose(0, 1, 3, 2) @ self.strains(cells, right)
-            total += self.weights[cells].reshape(-1, rank).T @ products.reshape(-1, a * b)
-        return total.reshape(rank, a, b).transpose(1, 0, 2)
+        """left' B' diag(weights[..., r]) B right, as (a, R, b).
+
+        An unknown has several quadrature points, so the forces are summed at the unknowns before the large product.
+        """
+        stars, (_, points, rank), size = self._stars, self.weights.shape, self.unknowns.shape[1]
+        left, right = left.take(stars.touched, axis=0), right.take(stars.touched, axis=0)
+        parts = []
+        for columns in np.array_split(right, -(-right.shape[1] // _COLUMNS), axis=1):
+            forces, width = self._corner_forces(np.ascontiguousarray(columns)), columns.shape[1]
+            sums = np.empty((len(left), rank, width))
+            for rows, corners in stars.runs(_CACHE // (points * (rank + width))):
+                weights = self.weights.take(corners // size, axis=0).reshape(len(corners), -1, rank)
+                around = forces.take(corners, axis=0).reshape(len(corners), -1, width)
+                np.matmul(weights.transpose(0, 2, 1), around, out=sums[rows])
+            parts.append((left.T @ sums.reshape(len(sums), -1)).reshape(-1, rank, width))
+        return np.concatenate(parts, axis=2)
 
     def add_forces(self, coefficients: np.ndarray, vectors: np.ndarray, result: np.ndarray) -> None:
         """Add K vectors[:, i] to result[:, i], where K has the coefficients[:, i] at the points."""
@@ -41,8 +52,7 @@ class Cluster:
         stresses = self.strains(slice(None), vectors)
         stresses *= coefficients.reshape(cells, points, 1, count)
         forces = self.strain.reshape(cells, -1, size).transpose(0, 2, 1) @ stresses.reshape(cells, -1, count)
-        touched, local = self._numbering
-        result[touched] += sum_rows(forces.reshape(-1, count), local.ravel())
+        result[self._stars.touched] += sum_rows(forces.reshape(-1, count), self._stars.local.ravel())
 
     def add_rows(self, slots: np.ndarray, vectors: np.ndarray, result: np.ndarray) -> None:
         """Add row i of each K_j vectors to result[slots[i]], of shape (J, m), where slots[i] is not negative."""
@@ -67,79 +77,91 @@ class Cluster:
         size = self.unknowns.shape[1]
         return np.repeat(self.unknowns, size), np.tile(self.unknowns, size).ravel()
 
+    def assembled(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The rows, the columns and the entries of its mean stiffness: each of the `places` once, even with a zero."""
+        stars, size = self._stars, self.unknowns.shape[1]
+        marked, starts = self._marked_entries().ravel(), np.arange(stars.local.size + 1, dtype=np.int32) * size
+        columns = np.repeat(stars.local, size, axis=0).ravel()
+        by_corner = sparse.csr_matrix((marked, columns, starts), (stars.local.size, len(stars.touched)))
+        sums = stars.summation(complex) @ by_corner
+        return np.repeat(stars.touched, np.diff(sums.indptr)), stars.touched[sums.indices], sums.data.real.copy()
+
     def strains(self, cells: slice | np.ndarray, vectors: np.ndarray) -> np.ndarray:
         """B vectors on some cells, (cells, q, S, m)."""
         strain = self.strain[cells]
         flat = strain.reshape(len(strain), -1, strain.shape[3]) @ vectors.take(self.unknowns[cells], axis=0)
         return flat.reshape(*strain.shape[:3], vectors.shape[1])
 
+    def _marked_entries(self) -> np.ndarray:
+        """The cells' mean matrices (c, K, K), plus i at the `places`, since a sparse product drops what sums to 0."""
+        return self.entries(self.coefficient.mean) + 1j
+
+    def _corner_forces(self, vectors: np.ndarray) -> np.ndarray:
+        """B' B vectors (c K, q b) at each point alone, for vectors (t, b) on the touched unknowns."""
+        (cells, points, rows, size), width = self.strain.shape, vectors.shape[1]
+        forces = np.empty((cells, size, points, width))
+        for some in _chunks(cells, size * points * width):
+            strain = self.strain[some]
+            strains = strain.reshape(len(strain), -1, size) @ vectors.take(self._stars.local[some], axis=0)
+            strains = strains.reshape(-1, points, rows, width)
+            np.matmul(strain.transpose(0, 1, 3, 2), strains, out=forces[some].transpose(0, 2, 1, 3))
+        return forces.reshape(cells * size, -1)
+
     @cached_property
-    def _numbering(self) -> tuple[np.ndarray, np.ndarray]:
-        """The unknowns that the cells touch, and each cell's unknowns (c, K) numbered among them."""
-        touched, local = np.unique(self.unknowns.ravel(), return_inverse=True)
-        return touched, local.astype(np.int32).reshape(self.unknowns.shape)
+    def _stars(self) -> Stars:
+        return Stars(self.unknowns)
 
 
 class SimplexCluster(Cluster):
-    """Linear triangles or tetrahedra. Their matrices are too small for BLAS, so B is applied as a sparse matrix.
-
-    They also have two to six cells a node, so `project` sums at the nodes before its large product.
-    """
-
-    def project(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
-        touched, rank, b = self._numbering[0], len(self.mixing), right.shape[1]
-        strain, _, to_stars, stars = self._operators
-        forces = (to_stars @ (strain @ right.take(touched, axis=0))).reshape(*stars.shape, b)
-        total = np.zeros((left.shape[1], rank * b))
-        for rows in _chunks(len(touched), rank * b):
-            sums = self.weights[:, 0].take(stars[rows], axis=0).transpose(0, 2, 1) @ forces[rows]
-            total += left.take(touched[rows], axis=0).T @ sums.reshape(len(sums), -1)
-        return total.reshape(-1, rank, b)
+    """Linear triangles or tetrahedra. Their matrices are too small for BLAS, so B is applied as a sparse matrix."""
 
     def add_forces(self, coefficients: np.ndarray, vectors: np.ndarray, result: np.ndarray) -> None:
-        touched, (strain, transposed, _, _) = self._numbering[0], self._operators
+        touched, (strain, transposed, _) = self._stars.touched, self._operators
         stresses = (strain @ vectors.take(touched, axis=0)).reshape(len(self.unknowns), -1, vectors.shape[1])
         stresses *= coefficients[:, None]
-        result[touched] = result.take(touched, axis=0) + transposed @ stresses.reshape(-1, vectors.shape[1])
+        forces = transposed @ stresses.reshape(-1, vectors.shape[1])
+        forces += result.take(touched, axis=0)
+        result[touched] = forces
 
     def entries(self, coefficient: np.ndarray) -> np.ndarray:
-        strain = self._cells_last()
-        return np.einsum("sic,sjc->ijc", strain * coefficient.ravel(), strain)[self._coupled]
+        return (self._unit() * coefficient.ravel())[self._coupled]
 
     def places(self) -> tuple[np.ndarray, np.ndarray]:
         rows, columns = np.broadcast_arrays(self.unknowns.T[:, None], self.unknowns.T[None])
         return rows[self._coupled], columns[self._coupled]
 
-    def _cells_last(self) -> np.ndarray:
-        return self.strain[:, 0].transpose(1, 2, 0).copy()
+    def _marked_entries(self) -> np.ndarray:
+        unit = self._unit()
+        marked = np.empty((unit.shape[2], *unit.shape[:2]), complex)
+        marked.imag.T[:] = unit != 0
+        np.multiply(unit, self.coefficient.mean, out=marked.real.T)
+        return marked
+
+    def _corner_forces(self, vectors: np.ndarray) -> np.ndarray:
+        strain, _, to_corners = self._operators
+        return to_corners @ (strain @ vectors)
+
+    def _unit(self) -> np.ndarray:
+        """The cells' matrices (K, K, c) for a coefficient of 1."""
+        strain = self.strain[:, 0].transpose(1, 2, 0).copy()
+        return np.einsum("sic,sjc->ijc", strain, strain)
 
     @cached_property
     def _coupled(self) -> np.ndarray:
         """(K, K, c). Right angles give entries that are always zero, and without them the factors fill in less."""
-        strain = self._cells_last()
-        return np.einsum("sic,sjc->ijc", strain, strain) != 0
+        return self._unit() != 0
 
     @cached_property
-    def _operators(self) -> tuple[sparse.csr_matrix, sparse.csc_matrix, sparse.csc_matrix, np.ndarray]:
-        """B and B' on the touched unknowns, B' without its sum over the cells, and those cells.
-
-        The last is the table (touched, p) of the cells around each unknown; the third has a row for each of its
-        entries, which is empty where the table is only padding.
-        """
-        (touched, local), (cells, _, rows, size) = self._numbering, self.strain.shape
-        order = np.argsort(local.ravel().astype(np.min_scalar_type(len(touched))), kind="stable")
-        counts = np.bincount(local.ravel())
-        slots = np.empty(local.size, np.int32)
-        slots[order] = np.flatnonzero(np.arange(counts.max()) < counts[:, None])
-        stars = np.zeros((len(touched), counts.max()), np.int32)
-        stars.ravel()[slots] = np.repeat(np.arange(cells), size)
-
-        kept = np.flatnonzero(self.strain)
-        data, row = self.strain.ravel()[kept], kept // size
-        corner = kept + (row // rows - row) * size
-        starts = np.concatenate([[0], np.bincount(row, minlength=cells * rows).cumsum()]).astype(np.int32)
-        strain = sparse.csr_matrix((data, local.ravel()[corner], starts), shape=(cells * rows, len(touched)))
-        return strain, strain.T, sparse.csc_matrix((data, slots[corner], starts), (stars.size, cells * rows)), stars
+    def _operators(self) -> tuple[sparse.csr_matrix, sparse.csc_matrix, sparse.csc_matrix]:
+        """B and B' on the touched unknowns, and B' without its sum over the cells: with a row for each corner."""
+        stars, (cells, _, rows, size) = self._stars, self.strain.shape
+        corners = np.repeat(np.arange(cells * size, dtype=np.int32).reshape(cells, size), rows, axis=0).ravel()
+        starts = np.arange(cells * rows + 1, dtype=np.int32) * size
+        to_corners = sparse.csc_matrix((self.strain.flatten(), corners, starts), (cells * size, cells * rows))
+        to_corners.eliminate_zeros()
+        entries = to_corners.data, stars.local.take(to_corners.indices), to_corners.indptr
+        strain = sparse.csr_matrix(entries, (cells * rows, len(stars.touched)))
+        return strain, strain.T, to_corners
 
 
 def _chunks(count: int, numbers_each: int) -> Iterator[slice]:

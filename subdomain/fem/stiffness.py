@@ -69,8 +69,10 @@ class MeshStiffness:
         self.terms = terms
         self.random = [layer for layer in layers if layer.field.inputs]
         # Entries that sum to zero stay in the pattern, since they need not vanish for other coefficients.
-        entries = self._cell_entries((cluster.coefficient.mean for cluster in self.clusters), self.constant.data)
-        self.mean = sparse.csr_matrix((entries, self._places()), shape=constant.shape)
+        parts = (self.constant.row, self.constant.col, self.constant.data), *(own.assembled() for own in self.clusters)
+        rows, columns, entries = map(np.concatenate, zip(*parts))
+        del parts
+        self.mean = sparse.csr_matrix((entries, (rows, columns)), shape=constant.shape)
 
     @property
     def points(self) -> np.ndarray:
@@ -108,7 +110,7 @@ class MeshStiffness:
     def by_strains(self, xi: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         """`apply`, with forces that sum to zero in each cell however far it has moved."""
         vectors = np.ascontiguousarray(vectors)
-        result = self.constant.tocsr() @ vectors
+        result = self.constant.tocsr() @ vectors if self.constant.nnz else np.zeros(vectors.shape)
         for cluster, coefficients in zip(self.clusters, self._by_cluster(xi)):
             cluster.add_forces(coefficients, vectors, result)
         return result

@@ -18,7 +18,9 @@ def project(problem: LocalProblem, vectors: np.ndarray, new: np.ndarray) -> Bloc
     """The blocks between `vectors` and `new`, and the loads on `new`."""
     left, right = strained(problem.rigid, vectors), strained(problem.rigid, new)
     mean = left.T @ (problem.stiffness.mean @ right)
-    stiffness = np.concatenate([mean[None], problem.stiffness.project(left, right)])
+    terms = problem.stiffness.project(left, right if new.any() else right[:, :0])  # the lift is often zero
+    stiffness = np.zeros((1 + len(terms), *mean.shape))
+    stiffness[0], stiffness[1:, :, : terms.shape[2]] = mean, terms
     return Blocks(stiffness, np.vstack([problem.load @ new, problem.load_modes.T @ new]))
 
 

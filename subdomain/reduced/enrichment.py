@@ -9,11 +9,13 @@ from sepfeti.subdomain.reduced.basis import LocalBasis
 from sepfeti.subdomain.reduced.samples import SampledProblem
 
 REACH = 0.05  # the share of the interior that an error on the interface, beyond the known modes, is taken to reach
+CACHED = 2**14  # numbers in each of the few arrays that should stay in the cache together
 
 
 def mesh_residual(problem: LocalProblem, draws: Draws, fields: np.ndarray) -> np.ndarray:
     """f(xi_i) - K(xi_i) fields_i with the exact coefficient, zero on the fixed unknowns."""
-    residual = problem.load[:, None] - problem.forces(draws.xi, fields)
+    forces = problem.forces(draws.xi, fields)
+    residual = np.subtract(problem.load[:, None], forces, out=forces)
     if problem.load_modes.size:
         residual += problem.load_modes @ draws.load_terms[1:]
     residual[problem.fixed] = 0
@@ -78,21 +80,14 @@ class Enrichment:
         known = on_interface.T @ traces / self._scale
         rest = traces / self._scale - on_interface @ known
         unseen = np.einsum("ij,ij->j", rest, rest) * (1 + REACH * len(self._modes) / max(len(rest), 1))
-        errors = self._modes @ known
-        errors += self._clamped
-        fields = self._fields
-        fields += errors
-        mean = fields @ weights
-        fields -= mean[:, None]
-        variance = np.einsum("ij,ij,j->i", fields, fields, weights)
-        covariance = np.einsum("ij,ij,j->i", fields, errors, weights)
-        noise = float(np.einsum("ij,ij->j", errors, errors) @ weights**2 + unseen @ weights)
+        mean, variance, shift, covariance, squares = self._by_unknown(known)
+        noise = float(squares.sum() + unseen @ weights)
         interface_energy = np.einsum("ij,ij->j", traces, self._condensed)
         sums = ErrorSums(
             mean=float(mean @ mean),
             std=float(variance.sum() + unseen @ weights),
             energy=float(self._energy + interface_energy @ weights) / 2,
-            mean_error=float(np.sum((errors @ weights) ** 2)),
+            mean_error=float(shift @ shift),
             std_error=float(np.sum(covariance**2 / (variance + np.finfo(float).tiny))),
             energy_error=float((self._clamped_energy + interface_energy) @ weights) / 2,
             mean_noise=noise,
@@ -104,3 +99,20 @@ class Enrichment:
     def candidates(self) -> Candidates:
         """The errors' interior parts, weighted so that their Gram matrix is an expectation."""
         return Candidates(self._basis, self._clamped * np.sqrt(self._weights), self._energy)
+
+    def _by_unknown(self, amplitudes: np.ndarray) -> np.ndarray:
+        """(5, n), for errors with these `amplitudes` of the modes.
+
+        The corrected fields' mean and variance, the errors' mean, the covariance of the two, and the errors' noise.
+        """
+        weights, step = self._weights, max(1, CACHED // len(self._weights))
+        sums = np.empty((5, len(self._fields)))
+        for rows in (slice(start, start + step) for start in range(0, len(self._fields), step)):
+            errors = self._modes[rows] @ amplitudes
+            errors += self._clamped[rows]
+            fields = self._fields[rows] + errors
+            mean = fields @ weights
+            fields -= mean[:, None]
+            sums[:3, rows] = mean, fields**2 @ weights, errors @ weights
+            sums[3:, rows] = (fields * errors) @ weights, errors**2 @ weights**2
+        return sums

@@ -48,21 +48,21 @@ class SampledProblem:
 
     def __init__(self, basis: Projection, draws: Draws) -> None:
         blocks = basis.blocks
-        self._stiffness, self._terms, self._rigid = blocks.stiffness, draws.stiffness_terms, blocks.rigid
+        self._stiffness, self._terms, self._rigid = blocks.stiffness, draws.stiffness_terms.T.copy(), blocks.rigid
         self.load = blocks.load.T @ draws.load_terms
         # How much stiffer than its mean the subdomain is in each draw.
         diagonals = np.einsum("jkk->jk", blocks.stiffness)[:, basis.bubbles]
         self.scale = np.ones(len(draws.xi))
         if diagonals.size:
-            self.scale = np.maximum(diagonals.mean(axis=1) @ self._terms, LEAST_SCALE)
+            self.scale = np.maximum(self._terms @ diagonals.mean(axis=1), LEAST_SCALE)
 
     def apply(self, coordinates: np.ndarray) -> np.ndarray:
         return elastic_forces(self._rigid, self._product, coordinates)
 
     def _product(self, coordinates: np.ndarray) -> np.ndarray:
         terms, size, _ = self._stiffness.shape
-        forces = (self._stiffness.reshape(-1, size) @ coordinates).reshape(terms, *coordinates.shape)
-        return np.einsum("jkn,jn->kn", forces, self._terms)
+        forces = (coordinates.T @ self._stiffness.reshape(-1, size).T).reshape(-1, terms, size)
+        return (self._terms[:, None] @ forces)[:, 0].T.copy()
 
     def precondition(self, forces: np.ndarray) -> np.ndarray:
         return forces / self.scale

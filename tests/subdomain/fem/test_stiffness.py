@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 from support.bodies import DIFFUSION, ELASTICITY, box_table, build, unit_mesh, warp
 
-from sepfeti.subdomain.fem import geometry
+from sepfeti.subdomain.fem import clusters, geometry
 from sepfeti.subdomain.random import chaos
 
 SMOOTH = {"covariance": "gaussian", "length": 1, "terms": 3}
@@ -33,6 +33,8 @@ def blocks_of(stiffness):
 )
 def test_products_equal_those_of_the_matrices(tmp_path, monkeypatch, cell_type, physics, coefficient):
     monkeypatch.setattr(geometry, "CLUSTER_POINTS", 10)
+    monkeypatch.setattr(clusters, "_COLUMNS", 3)
+    monkeypatch.setattr(clusters, "_CACHE", 200)
     boundary = CONVECTION if physics is DIFFUSION else None
     source = {"source": {"kind": "affine", "mean": 0, "scale": 1}} if physics is DIFFUSION else {}
     mesh = unit_mesh(tmp_path, cell_type, 3, warp)
@@ -57,6 +59,14 @@ def test_the_exact_matrix_is_that_of_the_field_written_out():
     expected = build(box_table(4, coefficient="0.2 + exp(x + (0.09 * y * y + 0.25 * (x > 0.5)) / 2)")).problem.stiffness
     assert abs(random.matrix(np.array([2.0, -1.0])) - at_inputs.mean).max() < 1e-13
     assert abs(random.mean - expected.mean).max() < 1e-13
+
+
+def test_the_mean_keeps_the_entries_that_cancel_for_its_own_coefficient_alone(tmp_path):
+    field = {"kind": "affine", "mean": 1, "modes": ["0.5 * x * y"]}
+    stiffness = build(box_table(unit_mesh(tmp_path, "quad", 2), ELASTICITY, coefficient=field)).problem.stiffness
+    assert stiffness.mean.nnz == 4 * 7**2  # three nodes in a row have seven pairs of neighbours
+    cancelled = np.abs(stiffness.mean.data) < 1e-14
+    assert np.abs(stiffness.matrix(np.ones(1)).data[cancelled]).max() > 1e-2
 
 
 def test_small_patches_need_fewer_weights_and_change_the_stiffness_by_less_than_the_tolerance(monkeypatch):
