@@ -29,7 +29,7 @@ ROUND_TOLERANCE = 3e-2  # for PCPG: a round needs the residuals' directions, not
 ROUND_ACCURACY = 0.1  # of a round's solves in the bases, as a fraction of the error that it is to measure
 KEEP = 0.4  # a direction is kept when its root mean square exceeds this fraction of the error allowed
 KEEP_ENERGY = 1 / 12  # or when its relative energy exceeds this fraction of that threshold
-ROUND_REACH = 30  # a round cuts the error this much at best, so fainter directions wait until they show more clearly
+ROUND_REACH = 150  # a round cuts the error this much at best, so fainter directions wait until they show more clearly
 SLOW_ROUND, STALLED_ROUND = 0.5, 0.8  # error over the last round's: keep twice as faint; count towards giving up
 BASIS_PATIENCE = 5  # stalled rounds in a row
 DRAWN_CONTRAST = 7.0  # standard deviations by which rare draws part the logarithms of two subdomains
@@ -165,6 +165,7 @@ STEP_TRIALS = 6  # about the most tries at fewer steps
 TRIAL_PAIRS = 16  # in each of those tries
 CENTRE_PAIRS = 128  # the centre's error spoils the linear response as a control
 CORRECTED_KEEP = 1.4  # bases that the mesh corrects can do without directions that are this much stronger
+PROVING_REACH = 30  # as ROUND_REACH; less, since every sample pays for a faint direction that was not needed
 PROVING_PATIENCE = 3  # stalled rounds in a row; the mesh rung then takes more samples instead
 CONTROL_SQUARE, CONTROL_SLOPE, BEST_CONTROL = 4.0, 0.05, 1e-6  # in the nonlinearity; fitted to tiles of several spreads
 

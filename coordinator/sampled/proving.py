@@ -56,7 +56,7 @@ class Proving:
             done = self.error <= allowed or stalled >= tuning.PROVING_PATIENCE or max(bases.sizes) >= tuning.MAX_BASIS
             if self.error > allowed and not done:
                 keep /= 2 if self.error > tuning.SLOW_ROUND * before else 1
-                self._enrich(solutions, weights, keep * max(allowed, self.error / tuning.ROUND_REACH))
+                self._enrich(solutions, weights, keep * max(allowed, self.error / tuning.PROVING_REACH))
             del solutions
             # A checkpoint keeps only the bases, so a run that stopped where they had not grown would never get on.
             row = {"round": bases.rounds, **bases.row(), "basis_error": float(self.error)}
