@@ -53,11 +53,23 @@ FIRST_DAMPING, MORE_DAMPING, LESS_DAMPING, MAX_TRIALS = 1e-6, 100, 4, 6  # six r
 VISIBLE_GAIN = 10  # times the energy's rounding error; a smaller gain cannot guide a line search
 LONGEST_STEP, OVERSHOOT = 2.0, 1.7  # a step beyond 1.7 times the parabola's minimum gains too little to be taken
 BACKTRACK = (1 / 3, 0.7)  # the range of the next trial step, over the one that failed
+# Single precision serves sweeps over many regions for aims from SINGLE_AIM, while no entry of W's inverse reaches
+# SINGLE_CONDITION and the energy is within SINGLE_RANGE times of 1. It is given up for good once the energy after a
+# deterministic update misses its forecast by SINGLE_MISS of the gain.
+SINGLE_AIM, SINGLE_CONDITION, SINGLE_RANGE, SINGLE_MISS = 3e-4, 1e5, 1e15, 0.1
+MOST_HOLDERS = 32  # of a region's terms; the first adds up all their answers, which soon costs more than its own share
+TAKEN_ENTRIES = 2048  # of each region's array, for one subdomain to multiply; fewer are not worth a letter
 
 # Growing rank and degree
 
-SECOND_WAVE = 3  # the sweep at which the rest of a rank's new terms join; the linear ones have settled by then
-EVERY_SWEEP_FROM, LAST_POLYNOMIAL_SWEEP = 6, 20  # before the first, new terms are too raw for more than every other
+SECOND_WAVE = 2  # the sweep at which the rest of a rank's new terms join; the linear ones have settled by then
+LINEAR_NOISE = 0.05  # in a linear term's other polynomials, with each degree, in case the response to its input is even
+LINEAR_REST = 0.3  # in the inputs that get no linear term, so that the sweeps can turn to a strong one among them
+INTERACTING_REGIONS = 8  # with fewer, most of what is not linear lies within the regions, and random terms find it
+INTERACTION_SPREAD = 0.25  # of the other regions' factors: the smaller, the nearer their product comes to a sum
+INTERACTION_POWER, INTERACTION_OFFERS = 0.6, 5  # of a term's strength in its promise; offers over a region's fair share
+MORE_POLYNOMIALS = 4  # look again if those added gain this many times what may be left; the next gain about an eighth
+LAST_POLYNOMIAL_SWEEP = 20  # at one rank
 MAX_POLYNOMIALS = 6000  # in one region; its Galerkin matrices then take gigabytes
 TIE = 0.99  # gains this close are equal by symmetry, and are taken together whatever the rounding
 NEW_TERM_SPREAD = 1.0  # of the product of the other regions' factors; with less, interactions are found too slowly

@@ -8,6 +8,9 @@ from scipy import sparse
 
 from sepfeti.interface.rigid import Rigid
 
+Rows = dict[int, np.ndarray]  # an array's rows in order, by the subdomain that they go to or come from
+Turn = tuple[float, np.ndarray | None]  # of conjugate gradients: the step along the last direction, and any next one
+
 
 @dataclass(frozen=True)
 class Tear:
@@ -106,27 +109,46 @@ class SpatialFactors:
 
 
 @dataclass(frozen=True)
-class Moments:
-    """The expectations of one region's factors phi."""
+class TermDeal:
+    """How a region's J stiffness terms are dealt: its part i holds those from `bounds[i]` to `bounds[i + 1]`."""
 
-    gram: np.ndarray  # G_g = E[phi phi'], (r, r)
-    mean: np.ndarray  # m_g = E[phi], (r,)
+    parts: tuple[int, ...]
+    bounds: tuple[int, ...]
+
+    @property
+    def holders(self) -> tuple[int, ...]:
+        """The parts that hold any. The first has the mean block and the loads, and leads the others."""
+        return self.parts[: len(self.bounds) - 1]
 
 
-@dataclass(frozen=True)
-class Energies:
-    """One region's share of the energy, before the other regions' factors multiply it."""
+class Interactions(NamedTuple):
+    """A region's k offers for new terms: one of its own linear terms times a mix of the other regions'."""
 
-    stiffness: np.ndarray  # S_g = sum_j A_gj o T_gj, (r, r)
-    work: np.ndarray  # b_g = E[phi o U' f], (r,)
+    promise: np.ndarray  # (k,) grows with the energy that each should gain
+    own: np.ndarray  # (k,) the numbers of its own terms
+    mixes: np.ndarray  # (r, k)
 
 
 @dataclass(frozen=True)
 class Products:
-    """The expectations that weigh a region's blocks; the first of each is for the mean block."""
+    """The expectations that weigh a region's blocks. The mean block's weight, W, is the same everywhere."""
 
-    stiffness: np.ndarray  # T_gj = E[c_j phi phi'], (1 + J, r, r)
+    stiffness: np.ndarray  # T_gj = E[c_j phi phi'], (J, r, r)
     load: np.ndarray  # E[l_k phi], (1 + L, r)
+
+    @staticmethod
+    def joined(mail: "dict[int, Products]") -> "Products":
+        """From the holders' shares."""
+        first, *others = mail.values()
+        return Products(np.concatenate([own.stiffness for own in mail.values()]), first.load) if others else first
+
+
+class TermBlocks(NamedTuple):
+    """What one holder needs of the blocks between the spatial factors U. Only the first gets the last two."""
+
+    stiffness: np.ndarray  # U' K_j U for its own terms, (J, r, r)
+    mean: np.ndarray  # the same for the mean stiffness, (r, r)
+    load: np.ndarray  # U' f_k, (1 + L, r)
 
 
 @dataclass(frozen=True)
@@ -136,9 +158,6 @@ class Blocks:
     stiffness: np.ndarray  # U' K_j U, (1 + J, m, m)
     load: np.ndarray  # U' f_k, (1 + L, m)
     rigid: Rigid | None = None  # in the coordinates of U, where the contrast calls for them
-
-    def __add__(self, other: "Blocks") -> "Blocks":
-        return Blocks(self.stiffness + other.stiffness, self.load + other.load)
 
 
 @dataclass(frozen=True)

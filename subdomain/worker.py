@@ -2,7 +2,17 @@
 
 import numpy as np
 
-from sepfeti.interface.messages import BasisState, Blocks, Border, Centre, Draws, Products, SpatialFactors, Tear
+from sepfeti.interface.messages import (
+    BasisState,
+    Blocks,
+    Border,
+    Centre,
+    Draws,
+    Products,
+    SpatialFactors,
+    Tear,
+    TermDeal,
+)
 from sepfeti.interface.points import completed
 from sepfeti.problem.errors import InputError
 from sepfeti.subdomain.local import LocalProblem
@@ -16,6 +26,7 @@ from sepfeti.subdomain.reduced.part import Part
 from sepfeti.subdomain.reduced.refinement import MeshSums, Refinement
 from sepfeti.subdomain.reduced.tally import on_mesh
 from sepfeti.subdomain.separated.block import BlockProblem
+from sepfeti.subdomain.separated.expansion import Expansion, first_expansion, fitted_expansion
 from sepfeti.subdomain.separated.factors import Factors
 from sepfeti.subdomain.separated.spatial import Spatial
 from sepfeti.subdomain.substructure import Substructure
@@ -152,23 +163,23 @@ class Worker:
     def restored_centre(self, stored: SpatialFactors) -> Centre:
         return Centre(stored.coordinates, stored.modes)
 
-    def first_spatial(self) -> Spatial:
+    def first_spatial(self, deal: TermDeal) -> Spatial:
         """One spatial factor: the lift."""
-        return Spatial(self._basis, np.eye(len(self._basis), 1))
+        return Spatial(self._basis, np.eye(len(self._basis), 1), deal)
 
-    def restored_spatial(self, stored: SpatialFactors) -> Spatial:
-        return Spatial(self._basis, stored.coordinates)
+    def restored_spatial(self, deal: TermDeal, stored: SpatialFactors) -> Spatial:
+        return Spatial(self._basis, stored.coordinates, deal)
 
-    def first_factors(self, degree: int | None, constant_first: bool) -> Factors:
-        return Factors.first(self._model, degree, constant_first)
+    def first_factors(self, deal: TermDeal, holder: int, degree: int | None, constant_first: bool) -> Factors:
+        return Factors(self._model, deal, holder, *first_expansion(len(self._model.families), degree), constant_first)
 
     def restored_factors(
-        self, indices: np.ndarray, coefficients: np.ndarray, degree: int | None, constant_first: bool
+        self, deal: TermDeal, holder: int, stored: Expansion, degree: int | None, constant_first: bool
     ) -> Factors:
-        return Factors.restored(self._model, indices, coefficients, degree, constant_first)
+        return Factors(self._model, deal, holder, *fitted_expansion(*stored, degree), constant_first)
 
-    def block_problem(self, weights: Products) -> BlockProblem:
-        return BlockProblem(self._problem, weights, self._backend)
+    def block_problem(self, weights: Products, gram: np.ndarray) -> BlockProblem:
+        return BlockProblem(self._problem, weights, gram, self._backend)
 
     def _coordinates(self, centre: Centre | None) -> np.ndarray:
         """(m, 1). Without a centre, the lift stands for one."""

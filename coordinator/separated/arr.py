@@ -38,11 +38,11 @@ def alternating_rayleigh_ritz(
 
         while math.isfinite(plan.target):  # it is infinite if nothing is random
             before = sweeps.energy
-            # 1. New terms, from a random start.
+            # 1. New terms, where the paper has a random one.
             if plan.joining:
-                growth.add_terms(plan.terms_wanted(sweeps.rank, regions), np.array(plan.need))
+                growth.grow(plan.terms_wanted(sweeps.rank, regions), np.array(plan.need))
             # 2. The deterministic update: the spatial factors, with the stochastic ones frozen.
-            systems = sweeps.deterministic_update(relaxed=not plan.joining)
+            systems = sweeps.deterministic_update(relaxed=not plan.joining, rough=plan.rough(regions))
             if plan.wants_polynomials(settings):
                 plan.note_polynomials(growth.add_polynomials(systems, plan.left_to_polynomials))
             # 3. The stochastic update of every region, with the spatial factors frozen; normalisation.
@@ -58,7 +58,7 @@ def alternating_rayleigh_ritz(
             sweeps.stochastic_update(sweeps.block_update(settings.pcpg_tolerance, closing=False))
             systems = sweeps.block_update(settings.pcpg_tolerance, closing=True)
         else:
-            systems = sweeps.deterministic_update(plan.closing(scales))
+            systems = sweeps.deterministic_update(plan.closing(scales), rough=plan.rough(regions))
         beyond_degree = 0.0 if settings.degree is None else float(np.concatenate(systems.margin_gains()).sum())
         del systems
         yield "closed", {}

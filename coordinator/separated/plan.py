@@ -53,13 +53,17 @@ class Plan:
         """Whether new terms join in this sweep."""
         return self.sweeps in (0, tuning.SECOND_WAVE)
 
+    def rough(self, regions: Regions) -> bool:
+        """Whether single precision may do. With few regions the stochastic systems are too nearly singular for it."""
+        return self.aim >= tuning.SINGLE_AIM and len(regions.random) >= tuning.INTERACTING_REGIONS
+
     def terms_wanted(self, rank: int, regions: Regions) -> int:
         """The terms for the linear part settle in a few sweeps if left alone, and are a better start for the rest."""
         return min(self.rank, 1 + regions.linear_terms) if self.sweeps == 0 and rank == 1 else self.rank
 
     def wants_polynomials(self, settings: Settings) -> bool:
         """Whether to look for polynomials in this sweep: while they gain enough, and once after the second wave."""
-        due = self.adding_polynomials and (self.sweeps % 2 == 1 or self.sweeps >= tuning.EVERY_SWEEP_FROM)
+        due = self.adding_polynomials and self.sweeps not in (0, tuning.SECOND_WAVE + 1)  # new terms are then too raw
         return settings.degree is None and (due or self.sweeps == tuning.SECOND_WAVE + 2)
 
     @property
@@ -68,7 +72,8 @@ class Plan:
         return self.polynomial_share * self.target
 
     def note_polynomials(self, gain: float) -> None:
-        self.adding_polynomials = gain > self.left_to_polynomials and self.sweeps < tuning.LAST_POLYNOMIAL_SWEEP
+        worthwhile = gain > tuning.MORE_POLYNOMIALS * self.left_to_polynomials
+        self.adding_polynomials = worthwhile and self.sweeps < tuning.LAST_POLYNOMIAL_SWEEP
 
     def closing(self, scales: Scales) -> tuple[float, float]:
         """The energy and the squared size of a step at which the closing update may stop."""

@@ -46,9 +46,20 @@ def keys(indices: np.ndarray) -> np.ndarray:
 
 def find(known: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """The position of each wanted key among the known ones, or -1."""
+    if not len(known):
+        return np.full(len(wanted), -1)
     order = np.argsort(known)
-    position = order[np.minimum(np.searchsorted(known, wanted, sorter=order), len(known) - 1)]
+    position = order[np.minimum(np.searchsorted(known[order], wanted), len(known) - 1)]
     return np.where(known[position] == wanted, position, -1)
+
+
+def nonzero_entries(indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The inputs in each multi-index and their degrees, padded with zeros. They are few, even of many inputs."""
+    rows, inputs = np.nonzero(indices)
+    places = np.arange(len(rows)) - np.searchsorted(rows, rows)
+    entries = np.zeros((2, len(indices), places.max(initial=-1) + 1), dtype=np.int64)
+    entries[:, rows, places] = inputs, indices[rows, inputs]
+    return entries[0], entries[1]
 
 
 def recurrence(family: str, degree: int) -> np.ndarray:
@@ -72,9 +83,8 @@ def evaluate(families: Sequence[str], indices: np.ndarray, xi: np.ndarray) -> np
         return np.ones((len(xi), len(indices)))
     degree = int(indices.max())
     table = np.concatenate([univariate(family, degree, xi[:, k]) for k, family in enumerate(families)])
-    # Few entries of a multi-index are non-zero, so multiply only those, however many inputs there are.
-    active = np.argsort(indices == 0, axis=1, kind="stable")[:, : np.count_nonzero(indices, axis=1).max()]
-    rows = active * (degree + 1) + np.take_along_axis(indices, active, axis=1)
+    active, degrees = nonzero_entries(indices)
+    rows = active * (degree + 1) + degrees
     values = table[rows[:, 0]]
     for column in rows.T[1:]:
         values *= table[column]

@@ -12,9 +12,9 @@ MAX_ENTRIES = 50_000_000
 
 
 class BlockProblem(Substructure):
-    """Khat_s U_s = fhat_s - B_s' lambda, where `weights` holds T_gj o H_g and the like for the loads."""
+    """Khat_s U_s = fhat_s - B_s' lambda, where `weights` holds T_gj o H_g and the like for the loads, and `gram` W."""
 
-    def __init__(self, problem: LocalProblem, weights: Products, backend: str) -> None:
+    def __init__(self, problem: LocalProblem, weights: Products, gram: np.ndarray, backend: str) -> None:
         mean, rank = problem.assembled.mean, weights.load.shape[1]
         entries = max(mean.nnz, np.count_nonzero(problem.shared) ** 2) * rank**2
         if entries > MAX_ENTRIES:
@@ -22,7 +22,8 @@ class BlockProblem(Substructure):
                 f'solver.local_operator = "block" would need a matrix of {entries:,} entries for one subdomain at '
                 f'rank {rank}, and its limit is {MAX_ENTRIES:,}; use "mean", which has the same solution'
             )
-        blocks = np.tensordot(np.vstack([mean.data, problem.assembled.entries()]), weights.stiffness, (0, 0))
+        entries_by_term = np.vstack([mean.data, problem.assembled.entries()])
+        blocks = np.tensordot(entries_by_term, np.concatenate([[gram], weights.stiffness]), (0, 0))
         matrix = sparse.bsr_array((blocks, mean.indices, mean.indptr), shape=(mean.shape[0] * rank,) * 2).tocsr()
         super().__init__(problem, matrix, backend, width=rank)
         if problem.ties:

@@ -1,80 +1,93 @@
 """A region's stochastic factors: their values, and growing their rank and degree."""
 
+import functools
+from collections.abc import Sequence
+
 import numpy as np
 
-from sepfeti.interface.messages import Blocks, Draws, Moments, Products
+from sepfeti.interface.messages import Draws, Products, Rows, TermBlocks
 from sepfeti.subdomain.random import chaos
-from sepfeti.subdomain.random.model import RegionModel
-from sepfeti.subdomain.separated.expansion import ChaosFactors
+from sepfeti.subdomain.separated.expansion import ChaosFactors, Expansion
+from sepfeti.subdomain.separated.products import RowProducts, by_rows, whole
 from sepfeti.subdomain.separated.update import Update
 
 
 class Factors(ChaosFactors):
-    """A region's r factors, each with unit second moment. The parts of a region share them, on the first part."""
+    """A holder's copy of its region's r factors, each with unit second moment."""
 
-    @classmethod
-    def first(cls, model: RegionModel, degree: int | None, constant_first: bool) -> "Factors":
-        """One constant factor, in the basis of the given `degree` or else a small one to grow from."""
-        inputs = len(model.families)
-        if degree is None:
-            degree = 3 if inputs <= 2 else 2 if inputs <= 12 else 1
-        indices = chaos.total_degree(inputs, degree)
-        return cls(model, indices, np.eye(len(indices), 1), constant_first)
+    def rank(self) -> int:
+        return self.coefficients.shape[1]
 
-    @classmethod
-    def restored(
-        cls, model: RegionModel, indices: np.ndarray, coefficients: np.ndarray, degree: int | None, constant_first: bool
-    ) -> "Factors":
-        """Stored factors, cut or padded to the `degree` if that is fixed."""
-        if degree is not None:
-            wanted = chaos.total_degree(indices.shape[1], degree)
-            rows = chaos.find(chaos.keys(indices), chaos.keys(wanted))
-            indices, coefficients = wanted, np.where(rows[:, None] >= 0, coefficients[rows], 0)
-            coefficients[0, ~coefficients.any(axis=0)] = 1
-        return cls(model, indices, coefficients / np.linalg.norm(coefficients, axis=0), constant_first)
+    def moments(self, takers: Sequence[int]) -> Rows:
+        return by_rows(self.expectations(), takers)
 
-    def weights(self, others: Moments) -> Products:
-        """T_gj o H_g and the like for the loads, which weigh the blocks in the deterministic update."""
-        own = self.products(self.coefficients, self.weighted)
-        return Products(np.multiply(own.stiffness, others.gram, out=own.stiffness), own.load * others.mean)
+    def values(self, draws: Draws, takers: Sequence[int]) -> Rows:
+        """The factors at the drawn inputs, (r, n). Each holder adds up its own share of the polynomials."""
+        own = slice(self.position, None, len(self.deal.holders))
+        polynomials = chaos.evaluate(self.model.families, self.indices[own], draws.xi)
+        return by_rows(self.coefficients[own].T @ polynomials.T, takers)
 
-    def values(self, draws: Draws) -> np.ndarray:
-        """The factors at the drawn inputs, (r, n)."""
-        return self.coefficients.T @ chaos.evaluate(self.model.families, self.indices, draws.xi).T
+    def row_products(self, rows: Rows, holders: Sequence[Sequence[int]]) -> RowProducts:
+        return RowProducts(rows, holders)
 
-    def update(self, blocks: Blocks, other_parts: Blocks | None) -> Update:
-        """The stochastic system, from this part's share of A_gj and the sum of the other parts' shares."""
-        return Update(self, blocks if other_parts is None else blocks + other_parts)
+    def weights(self, others: Rows, precision: type) -> dict[int, Products]:
+        """T_gj o H_g and the like for the loads, which weigh every part's blocks in the deterministic update."""
+        own, moments = self.products(precision), whole(others)
+        weights = Products(own.stiffness * moments[:-1].astype(precision), own.load * moments[-1])
+        return dict.fromkeys(self.deal.parts, weights)
 
-    def add_polynomials(self, chosen: np.ndarray) -> tuple[int, int]:
-        """Add the `chosen` part of the margin. Returns the basis's size and degree."""
+    def update(self, blocks: dict[int, TermBlocks], others: Rows) -> Update:
+        """The stochastic system, from the parts' shares of A_gj, and H_g."""
+        summed = TermBlocks(*(functools.reduce(np.add, shares) for shares in zip(*blocks.values())))
+        return Update(self, summed, whole(others))
+
+    def add_polynomials(self, chosen: np.ndarray) -> None:
+        """Add the `chosen` part of the margin."""
         if chosen.any():
-            indices = np.vstack([self.indices, chaos.margin(self.indices)[chosen]])
+            indices = np.vstack([self.indices, self.margin()[chosen]])
             self.use_basis(indices, np.pad(self.coefficients, [(0, len(indices) - len(self.indices)), (0, 0)]))
-        return self.extent()
 
     def extent(self) -> tuple[int, int]:
         """The chaos basis's size and highest degree."""
         return len(self.indices), int(self.indices.sum(axis=1).max())
 
-    def add_terms(self, seed: list[int], lively: np.ndarray, spread: float, decay: float) -> Moments:
-        """Append factors: random with zero mean where `lively`, and constant within `spread` elsewhere.
+    def add_linear_terms(self, seed: list[int], lively: np.ndarray, noise: float, rest: float) -> None:
+        """Append factors: the first inputs in turn where `lively`, and constant elsewhere.
 
-        Their coefficients shrink by `decay` with each degree.
+        The lively ones get a random part of size `rest` in the other inputs, and of about `noise` in higher degrees.
         """
-        rng = np.random.default_rng(seed)
-        new = rng.standard_normal((len(self.indices), len(lively))) * decay ** self.indices.sum(axis=1)[:, None]
-        new[0] = 0
+        new, linear = self._random(seed, len(lively), noise), np.flatnonzero(self.indices.sum(axis=1) == 1)
+        first, later = np.split(linear, [np.count_nonzero(lively)])
+        new[first] = np.cumsum(lively) == np.arange(1, len(first) + 1)[:, None]
+        new[later] *= rest / noise / np.sqrt(max(len(later), 1))
+        self._append(np.where(lively, new, np.eye(len(new), 1)))
+
+    def add_interactions(self, own: np.ndarray, mixes: np.ndarray) -> None:
+        """Append factors: the random part of those numbered `own`, or at -1 a constant plus that of the `mixes`."""
+        new = np.where(own < 0, self.coefficients @ mixes, self.coefficients[:, own])
+        new[0] = own < 0
+        self._append(new)
+
+    def add_terms(self, seed: list[int], lively: np.ndarray, spread: float, decay: float) -> None:
+        """Append factors: random with zero mean where `lively`, and constant within `spread` elsewhere."""
+        new = self._random(seed, len(lively), decay)
         if len(new) > 1:
             new *= np.where(lively, 1, spread) / np.linalg.norm(new, axis=0)
         new[0] = np.sqrt(np.maximum(1 - np.sum(new**2, axis=0), 0))
-        self.use(np.hstack([self.coefficients, new]))
-        return self.moments()
+        self._append(new)
 
-    def keep_terms(self, kept: np.ndarray) -> Moments:
+    def keep_terms(self, kept: np.ndarray) -> None:
         self.use(self.coefficients[:, kept])
-        return self.moments()
 
-    def stored(self) -> tuple[np.ndarray, np.ndarray]:
-        """The multi-indices and the coefficients."""
+    def stored(self) -> Expansion:
         return self.indices, self.coefficients
+
+    def _random(self, seed: list[int], count: int, decay: float) -> np.ndarray:
+        """Factors with zero mean, whose coefficients shrink by `decay` with each degree."""
+        rng = np.random.default_rng(seed)
+        new = rng.standard_normal((len(self.indices), count)) * decay ** self.indices.sum(axis=1)[:, None]
+        new[0] = 0
+        return new
+
+    def _append(self, new: np.ndarray) -> None:
+        self.use(np.hstack([self.coefficients, new / np.linalg.norm(new, axis=0)]))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sepfeti.interface.messages import BasisState, Blocks, Draws, Products, SpatialFactors
+from sepfeti.interface.messages import BasisState, Draws, Products, SpatialFactors, TermBlocks, TermDeal
 from sepfeti.interface.rigid import elastic_forces, strained
 from sepfeti.subdomain.reduced.basis import LocalBasis, project
 from sepfeti.subdomain.reduced.descent import Descent
@@ -13,8 +13,8 @@ from sepfeti.subdomain.separated.comparison import Comparison
 class Spatial:
     """The `coordinates` Z_s (m, r) of the spatial factors in the local basis. The first carries the lift."""
 
-    def __init__(self, basis: LocalBasis, coordinates: np.ndarray) -> None:
-        self._basis = basis
+    def __init__(self, basis: LocalBasis, coordinates: np.ndarray, deal: TermDeal) -> None:
+        self._basis, self._deal = basis, deal
         self._coordinates, self._modes = coordinates, basis.modes.stop - 1
 
     @property
@@ -34,10 +34,13 @@ class Spatial:
     def descent(self, weights: Products, gram: np.ndarray, inverse: np.ndarray) -> Descent:
         """Khat_s Z = sum_j A_j Z (T_gj o H_g) in the local basis. `gram` is W, and `inverse` its inverse."""
         blocks, euclidean = self._basis.blocks, self._basis.euclidean()
-        side_by_side = blocks.stiffness.reshape(-1, len(self._basis)).T  # the blocks are symmetric
+        size, stacked = len(self._basis), weights.stiffness.reshape(-1, len(gram))
+        interleaved = blocks.stiffness[1:].transpose(1, 0, 2).reshape(-1, size)
 
         def product(coordinates: np.ndarray) -> np.ndarray:
-            return side_by_side @ np.matmul(coordinates, weights.stiffness).reshape(-1, len(gram))
+            # Rigid motions cancel in the first product, which therefore has double precision whatever the weights'.
+            forces = (interleaved @ coordinates).astype(stacked.dtype, copy=False).reshape(size, -1)
+            return blocks.stiffness[0] @ coordinates @ gram + forces @ stacked
 
         return Descent(
             self._basis,
@@ -58,21 +61,31 @@ class Spatial:
         self.replace(basis.coordinates(fields))
         return state
 
-    def blocks(self, fields: np.ndarray | None) -> Blocks:
-        """The subdomain's share of A_gj = U' K_j U, and of U' f. `fields` is U_s while it lies outside the basis."""
-        if fields is not None:
-            return project(self._basis.problem, fields, fields)
-        blocks = self._basis.blocks
-        coordinates = strained(blocks.rigid, self.coordinates)
-        forces = (blocks.stiffness.reshape(-1, len(coordinates)) @ coordinates).reshape(-1, *coordinates.shape)
-        return Blocks(np.matmul(coordinates.T, forces), blocks.load @ self.coordinates)
+    def blocks(self, fields: np.ndarray | None, precision: type) -> dict[int, TermBlocks]:
+        """The subdomain's share of A_gj = U' K_j U and of U' f, by holder. The terms' blocks have the `precision`.
 
-    def interface_forces(self, weights: Products, inverse: np.ndarray) -> np.ndarray:
+        `fields` is U_s while it lies outside the basis.
+        """
+        if fields is None:
+            blocks = self._basis.blocks
+            coordinates, load = strained(blocks.rigid, self.coordinates), blocks.load @ self.coordinates
+            forces = (blocks.stiffness.reshape(-1, len(coordinates)) @ coordinates).reshape(-1, *coordinates.shape)
+            mean = coordinates.T @ forces[0]
+            terms = np.matmul(coordinates.T.astype(precision), forces[1:].astype(precision, copy=False))
+        else:
+            blocks = project(self._basis.problem, fields, fields)
+            mean, terms, load = blocks.stiffness[0], blocks.stiffness[1:], blocks.load
+        parts, bounds, nothing = self._deal.parts, self._deal.bounds, load[:0]
+        shares = {s: TermBlocks(terms[a:b], nothing, nothing) for s, a, b in zip(parts, bounds, bounds[1:])}
+        return shares | {parts[0]: TermBlocks(terms[: bounds[1]], mean, load)}
+
+    def interface_forces(self, weights: Products, gram: np.ndarray, inverse: np.ndarray) -> np.ndarray:
         """Khat_s U_s - fhat_s on the interface, -B_s' lambda, with W taken out by its `inverse`."""
         problem, vectors, boundary = self._basis.problem, self._basis.vectors, self._basis.substructure.boundary
         rows = [(problem.stiffness.mean[boundary] @ vectors)[None], problem.stiffness.rows(boundary, vectors)]
         blocks, modes = self._basis.blocks, self._basis.modes
-        weighted = np.matmul(strained(blocks.rigid, self.coordinates), weights.stiffness)
+        straining = strained(blocks.rigid, self.coordinates)
+        weighted = np.concatenate([[straining @ gram], np.matmul(straining, weights.stiffness)])
         forces = np.tensordot(np.concatenate(rows), weighted, ([0, 2], [0, 1]))
         forces -= np.column_stack([problem.load[boundary], problem.load_modes[boundary]]) @ weights.load
         # Along the modes the interior's small residual can be condensed too, which keeps the subdomain in equilibrium.

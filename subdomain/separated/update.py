@@ -1,150 +1,227 @@
 """A region's half of the stochastic update: its Galerkin system, and the change that it proposes."""
 
+import copy
+import functools
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import lapack
 
-from sepfeti.interface.messages import Blocks, Energies, Moments, Products
+from sepfeti.interface.messages import Interactions, Rows, TermBlocks, Turn
 from sepfeti.interface.stopping import enough
-from sepfeti.subdomain.random import chaos
-from sepfeti.subdomain.random.galerkin import few_at_a_time
 from sepfeti.subdomain.separated.expansion import ChaosFactors, load_coefficients
+from sepfeti.subdomain.separated.products import by_rows, whole
 
 MAX_STEPS = 100  # two usually do, but a lognormal with a wide spread needs dozens
 DAMPING = 1e-9  # the least shift, relative to the diagonal, that makes a semi-definite matrix factorise
 MAX_DEGREE = {"normal": 24, "uniform": 80}  # Hermite polynomials of higher degree reach too far into the tails
+LIVELY = 0.5  # a factor whose mean is below this makes the term its region's own
+
+# Conjugate gradients, which ask for sum_j E_j X (A_j o H): first with X = Phi, and then for each direction. They end
+# with their last step and their gain.
+Search = Generator[Turn, np.ndarray, tuple[float, float]]
 
 
 @dataclass(frozen=True)
 class _System:
-    """The stochastic system sum_j E_j Phi (A_j o H) + Phi D = load, with the mean block joined to D."""
+    """The stochastic system sum_j E_j Phi (A_j o H) + Phi D = load without its fluctuations."""
 
-    mean: np.ndarray  # (r, r)
-    fluctuations: np.ndarray  # (J, r, r)
+    mean: np.ndarray  # (r, r) the mean block, joined to D
     load: np.ndarray  # (1 + L, r), to be multiplied by the loads' chaos coefficients
     charge: np.ndarray  # (r,) for changing each factor
     inverse: np.ndarray  # of `mean` and the charge, zero for a term that is held
 
-    def apply(self, coefficients: np.ndarray, weighted: np.ndarray) -> np.ndarray:
-        return coefficients @ self.mean + np.matmul(weighted, self.fluctuations).sum(axis=0)
-
 
 class Update:
-    """The stochastic system of the `factors`, for the region's `blocks` A_gj."""
+    """A holder's share of the stochastic system of the `factors`: its own `blocks` A_gj, and `others`, H_g over h_g."""
 
-    def __init__(self, factors: ChaosFactors, blocks: Blocks) -> None:
-        self._factors, self._blocks = factors, blocks
+    def __init__(self, factors: ChaosFactors, blocks: TermBlocks, others: np.ndarray) -> None:
+        self._factors, self._blocks, self._others = factors, blocks, others
 
-    def energies(self) -> Energies:
-        """S_g and b_g."""
-        factors = self._factors
-        return _energies(self._blocks, factors.products(factors.coefficients, factors.weighted))
+    def energies(self, takers: Sequence[int]) -> Rows:
+        """Its share of S_g and b_g."""
+        return by_rows(_energies(self._blocks, self._factors), takers)
 
-    def propose(self, others: Moments, coupling: Energies, damping: float) -> "Proposal":
+    def propose(self, coupling: Rows, damping: float) -> "Proposal":
         """Solve for the change of the factors with all else frozen.
 
-        `others` holds H_g and `coupling` D_g, each with its counterpart for the loads. A change of a factor is charged
-        `damping` times its term's own energy.
+        `coupling` holds D_g and d_g. A change of a factor is charged `damping` times its term's own energy.
         """
-        factors, system = self._factors, self._system(others, coupling, damping)
-        coefficients = factors.coefficients
-        residual = factors.loads.T @ system.load - system.apply(coefficients, factors.weighted)
-        change, weighted_change = np.zeros_like(coefficients), np.zeros_like(factors.weighted)
-        direction, previous, gain = np.zeros_like(residual), np.inf, 0.0
+        search = self._search(self._system(coupling, damping)) if self._factors.leads else None
+        proposal = Proposal(self._factors, self._blocks, self._fluctuations(), search)
+        while len(self._factors.deal.holders) == 1 and proposal.unfinished():
+            proposal.follow(proposal.lead(proposal.respond()))
+        return proposal
+
+    def margin_forces(self) -> dict[int, np.ndarray]:
+        """For the first holder: what its terms add to the system's rows in the margin of the chaos basis."""
+        factors = self._factors
+        forces = factors.galerkin.beyond(factors.margin(), factors.coefficients, factors.images, self._fluctuations())
+        return {factors.deal.parts[0]: forces}
+
+    def margin_gains(self, forces: dict[int, np.ndarray], coupling: Rows) -> np.ndarray:
+        """The energy that each polynomial in the margin would gain."""
+        model, margin, system = self._factors.model, self._factors.margin(), self._system(coupling)
+        residual = load_coefficients(model, margin)[1:].T @ system.load[1:]
+        for share in forces.values():
+            residual -= share
+        allowed = margin @ [1 / MAX_DEGREE[family] for family in model.families] < 1 + 1e-9
+        return np.einsum("ij,ij->i", residual @ system.inverse, residual) / 2 * allowed
+
+    def interactions(self, count: int, power: float) -> Interactions:
+        """The `count` most promising, while the terms are linear.
+
+        An input scales the region's stiffness, and so acts on whatever strain the other regions' terms cause there.
+        The promise is that strain's energy times a `power` of the input's strength.
+        """
+        stiffness, lively = self._blocks.mean, np.abs(self._factors.coefficients[0]) < LIVELY
+        own, foreign = np.flatnonzero(lively), 1 + np.flatnonzero(~lively[1:])
+        energies, vectors = np.linalg.eigh(stiffness[np.ix_(foreign, foreign)])
+        strengths = np.abs(stiffness[own, own]) / (abs(stiffness.trace()) or 1)
+        promise = np.outer(strengths**power, energies).ravel() * bool(len(self._factors.model.stiffness_terms))
+        best = np.argsort(-promise, kind="stable")[: min(count, np.count_nonzero(promise > 0))]
+        term, vector = np.divmod(best, max(len(foreign), 1))
+        mixes = np.zeros((len(stiffness), len(best)))
+        mixes[foreign] = vectors[:, vector]
+        return Interactions(promise[best], own[term], mixes)
+
+    def _search(self, system: _System) -> Search:
+        coefficients = self._factors.coefficients
+        residual = self._factors.loads.T @ system.load - coefficients @ system.mean - (yield 0.0, coefficients)
+        direction, previous, gain, step = np.zeros_like(residual), np.inf, 0.0, 0.0
         lengths = [1.0]
         # Every region could rescale a term, and together they would overshoot N times. The spatial factors can do it
         # as well, so each change is kept orthogonal to its own factor.
-        rescaling = _damped_inverse(system.inverse * (coefficients.T @ coefficients))
+        rescaling = _damped_factor(system.inverse * (coefficients.T @ coefficients))
         for _ in range(MAX_STEPS):
             correction = residual @ system.inverse
-            reaction = coefficients * (rescaling @ np.einsum("ij,ij->j", coefficients, correction))
-            residual -= reaction
-            correction -= reaction @ system.inverse
+            if rescaling is not None:
+                overlap = np.einsum("ij,ij->j", coefficients, correction)
+                reaction = coefficients * lapack.dpotrs(rescaling, overlap, lower=True)[0]
+                residual -= reaction
+                correction -= reaction @ system.inverse
             energy = np.vdot(correction, residual)
             if energy <= 2 * enough(lengths) * gain:
                 break
             direction = correction + energy / previous * direction
-            weighted = factors.galerkin(direction)
-            response = system.apply(direction, weighted) + direction * system.charge
+            response = direction @ system.mean + direction * system.charge + (yield step, direction)
             curvature = np.vdot(direction, response)
             if curvature <= 0:
-                break
-            step = energy / curvature
-            lengths.append(float(step))
-            change += step * direction
-            weighted_change += step * weighted
+                return 0.0, gain
+            step = float(energy / curvature)
+            lengths.append(step)
             residual -= step * response
-            previous, gain = energy, gain + step * energy / 2
-        return Proposal(factors, self._blocks, change, weighted_change, float(gain))
+            previous, gain = energy, gain + float(step * energy / 2)
+        return step, gain
 
-    def margin_gains(self, others: Moments, coupling: Energies) -> np.ndarray:
-        """The energy that each polynomial in the margin of the chaos basis would gain."""
-        factors = self._factors
-        system, size = self._system(others, coupling), len(factors.indices)
-        indices = np.vstack([factors.indices, chaos.margin(factors.indices)])
-        padded = np.pad(factors.coefficients, [(0, len(indices) - size), (0, 0)])
-        residual = load_coefficients(factors.model, indices)[:, size:].T @ system.load
-        for chosen, weighted in few_at_a_time(factors.model.stiffness_terms, indices, padded):
-            residual -= np.matmul(weighted[:, size:], system.fluctuations[chosen]).sum(axis=0)
-        allowed = indices[size:] @ [1 / MAX_DEGREE[family] for family in factors.model.families] < 1 + 1e-9
-        return np.einsum("ij,ij->i", residual @ system.inverse, residual) / 2 * allowed
+    def _fluctuations(self) -> np.ndarray:
+        return self._blocks.stiffness * self._others[:-1].astype(self._blocks.stiffness.dtype)
 
-    def _system(self, others: Moments, coupling: Energies, damping: float = 0.0) -> _System:
-        stiffness, load = self._blocks.stiffness * others.gram, self._blocks.load * others.mean
-        mean = stiffness[0] + coupling.stiffness
-        load[0] += coupling.work
+    def _system(self, coupling: Rows, damping: float = 0.0) -> _System:
+        others, rest = self._others, whole(coupling)
+        mean, load = self._blocks.mean * others[:-1] + rest[:-1], self._blocks.load * others[-1]
+        load[0] += rest[-1]
         charge, inverse = damping * np.abs(mean.diagonal()), np.zeros_like(mean)
-        if len(self._factors.indices) > 1:
-            free = slice(int(self._factors.constant_first), None)
-            inverse[free, free] = _damped_inverse((mean + np.diag(charge))[free, free])
-        return _System(mean, stiffness[1:], load, charge, inverse)
+        free = slice(int(self._factors.constant_first), None)
+        if len(self._factors.indices) > 1 and (factor := _damped_factor(mean[free, free], charge[free])) is not None:
+            lower, _ = lapack.dtrtri(factor, lower=True, overwrite_c=True)
+            inverse[free, free] = lower.T @ lower
+        return _System(mean, load, charge, inverse)
 
 
 class Proposal:
-    """A `change` (P, r) of the factors, with E_j times it."""
+    """A change (P, r) of the factors. The first holder leads the `search` for it, and all apply their own terms."""
 
     def __init__(
-        self, factors: ChaosFactors, blocks: Blocks, change: np.ndarray, weighted_change: np.ndarray, gain: float
+        self, factors: ChaosFactors, blocks: TermBlocks, fluctuations: np.ndarray, search: Search | None
     ) -> None:
-        self._factors, self._blocks, self._gain = factors, blocks, gain
-        self._change, self._weighted_change = change, weighted_change
+        self._factors, self._blocks, self._fluctuations, self._search = factors, blocks, fluctuations, search
+        self._direction: np.ndarray | None = factors.coefficients if search is None else next(search)[1]
+        self._images, self._gain = factors.images, 0.0
+        self._change, self._change_images = np.zeros(factors.coefficients.shape), np.zeros(factors.images.shape)
+        self._tried: tuple[float, ChaosFactors, np.ndarray] | None = None
+
+    def unfinished(self) -> bool:
+        return self._direction is not None
+
+    def respond(self) -> dict[int, np.ndarray]:
+        """For the first holder: the sum of E_j X (A_j o H) over this one's terms, for the present direction X."""
+        if self._direction is None:
+            return {}
+        forces = self._factors.galerkin.apply(self._direction, self._images, self._fluctuations)
+        return {self._factors.deal.parts[0]: forces}
+
+    def lead(self, responses: dict[int, np.ndarray]) -> dict[int, Turn]:
+        """Take a step of the search, and tell all holders."""
+        if self._search is None or not responses:
+            return {}
+        try:
+            turn = self._search.send(functools.reduce(np.add, responses.values()))
+        except StopIteration as end:
+            turn, self._gain = (end.value[0], None), end.value[1]
+        return dict.fromkeys(self._factors.deal.holders, turn)
+
+    def follow(self, turns: dict[int, Turn]) -> None:
+        for step, direction in turns.values():
+            if step and self._direction is not None:
+                self._change += step * self._direction
+                self._change_images += step * self._images
+            self._direction = direction
+            if direction is None:
+                self._fluctuations = self._images = np.empty(0)
+            else:
+                self._images = self._factors.galerkin.images(direction)
 
     def gain(self) -> float:
         """What the whole change would gain in energy if no other region moved."""
         return self._gain
 
-    def trial(self, step: float) -> tuple[Moments, Energies]:
-        """The region's expectations after a fraction `step` of the change."""
-        coefficients, weighted = self._after(step)
-        products = self._factors.products(coefficients, weighted)
-        return Moments(products.stiffness[0].copy(), coefficients[0]), _energies(self._blocks, products)
+    def trial_moments(self, step: float, takers: Sequence[int]) -> Rows:
+        """G_g and m_g after a fraction `step` of the change."""
+        moved, norms = self._after(step)
+        return by_rows(moved.expectations() * np.outer(np.append(norms, 1), norms), takers)
 
-    def accept(self, step: float) -> tuple[Moments, np.ndarray]:
-        """Take the step and normalise. Returns the new moments and the norms that the spatial factors must absorb."""
-        coefficients, weighted = self._after(step)
-        norms = np.linalg.norm(coefficients, axis=0)
-        self._factors.coefficients, self._factors.weighted = coefficients / norms, weighted / norms
-        return self._factors.moments(), norms
+    def trial_energies(self, step: float, takers: Sequence[int]) -> Rows:
+        """Likewise this holder's share of S_g and b_g."""
+        moved, norms = self._after(step)
+        return by_rows(_energies(self._blocks, moved) * np.outer(np.append(norms, 1), norms), takers)
 
-    def _after(self, step: float) -> tuple[np.ndarray, np.ndarray]:
-        return self._factors.coefficients + step * self._change, self._factors.weighted + step * self._weighted_change
+    def accept(self, step: float) -> np.ndarray:
+        """Take the step and normalise. Returns the norms that the spatial factors must absorb."""
+        moved, norms = self._after(step)
+        self._factors.use(moved.coefficients, moved.images, moved.kept_products)
+        return norms
+
+    def _after(self, step: float) -> tuple[ChaosFactors, np.ndarray]:
+        """The factors after a `step`, normalised, and the norms that they had."""
+        if self._tried is None or self._tried[0] != step:
+            self._tried, moved = None, copy.copy(self._factors)
+            coefficients, images = moved.coefficients + step * self._change, step * self._change_images
+            norms = np.linalg.norm(coefficients, axis=0)
+            images += moved.images
+            images /= norms
+            moved.use(coefficients / norms, images)
+            self._tried = step, moved, norms
+        return self._tried[1:]
 
 
-def _energies(blocks: Blocks, products: Products) -> Energies:
-    stiffness = np.einsum("jkl,jkl->kl", blocks.stiffness, products.stiffness)
-    return Energies(stiffness, np.einsum("jk,jk->k", blocks.load, products.load))
+def _energies(blocks: TermBlocks, factors: ChaosFactors) -> np.ndarray:
+    products, coefficients = factors.products(blocks.stiffness.dtype.type), factors.coefficients
+    work = np.einsum("jk,jk->k", blocks.load, products.load)
+    energies = np.vstack([np.einsum("jkl,jkl->kl", blocks.stiffness, products.stiffness), work])
+    if factors.leads:
+        energies[:-1] += blocks.mean * (coefficients.T @ coefficients)
+    return energies
 
 
-def _damped_inverse(matrix: np.ndarray) -> np.ndarray:
-    """The inverse of a semi-definite matrix, damped where terms are dependent or carry next to no energy."""
-    diagonal = np.abs(matrix.diagonal())
-    if not diagonal.any():
-        return np.zeros_like(matrix)
-    for damping in DAMPING * 100.0 ** np.arange(6):
-        shift = damping * (diagonal + 1e-9 * diagonal.max())
-        factor, failed = lapack.dpotrf(matrix + np.diag(shift), lower=True)
+def _damped_factor(matrix: np.ndarray, charge: np.ndarray | float = 0.0) -> np.ndarray | None:
+    """Cholesky's of a semi-definite matrix, damped where terms are dependent or carry next to no energy."""
+    diagonal = np.abs(matrix.diagonal() + charge)
+    for damping in DAMPING * 100.0 ** np.arange(6 * diagonal.any()):
+        shifted = matrix.copy()
+        shifted.flat[:: len(matrix) + 1] += charge + damping * (diagonal + 1e-9 * diagonal.max())
+        factor, failed = lapack.dpotrf(shifted.T, lower=True, overwrite_a=True)
         if not failed:
-            lower, _ = lapack.dtrtri(factor, lower=True)
-            return lower.T @ lower
-    return np.zeros_like(matrix)
+            return factor
+    return None

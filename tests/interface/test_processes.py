@@ -110,15 +110,17 @@ if MPI.COMM_WORLD.rank == 0:
 @pytest.mark.slow
 def test_traffic_follows_the_interface_and_the_rank_and_not_the_interior():
     base, longer, taller, higher = json.loads(commands.python(TRAFFIC, processes=3).stdout)
-    pcpg, stochastic = "block_problem.pseudo_inverse", "update.propose"
+    pcpg, stochastic = "block_problem.pseudo_inverse", "row_products.of_all"
     feti = (pcpg, "block_problem.dirichlet", "substructure.pseudo_inverse")
-    for method in (*feti, stochastic, "propose.trial", "update.energies"):
+    for method in (*feti, stochastic, "update.propose", "update.energies"):
         assert longer[method] == base[method] > 0
     # Two subdomains, there and back, eight bytes a number; the interfaces have 13 and 25 rows.
     assert taller[pcpg] - base[pcpg] == 2 * 2 * 8 * (25 - 13) * 6
     assert higher[pcpg] - base[pcpg] == 2 * 2 * 8 * 13 * (12 - 6)
     assert taller[stochastic] == base[stochastic]
-    assert higher[stochastic] - base[stochastic] == 2 * 2 * 8 * (12 * 13 - 6 * 7)
+    # The coordinator sees the terms' products, here at 512 draws, and none of the regions' own.
+    assert higher[stochastic] - base[stochastic] == pytest.approx(8 * 512 * (12 - 6), abs=100)
+    assert higher["update.energies"] == base["update.energies"]
     # In the local bases a subdomain's interface modes take the place of its interface rows.
     start = [row["first_spatial.descent"] + row["descent.residual"] for row in (base, longer)]
     assert 0 < start[1] < start[0] + 2 * 8 * 13 * 6
@@ -131,7 +133,7 @@ from sepfeti.subdomain.separated.update import Proposal
 from support import strip
 
 if MPI.COMM_WORLD.rank == 2:
-    Proposal.trial = lambda *_: 1 / 0
+    Proposal.trial_energies = lambda *_: 1 / 0
 try:
     sepfeti.solve(strip.case(), comm=MPI.COMM_WORLD)
 except RuntimeError as error:

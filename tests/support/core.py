@@ -76,7 +76,7 @@ quadrature = cache(Quadrature)
 
 
 def inputs(batch):
-    """A batch's draws of the four inputs, if no region is divided."""
+    """A batch's draws of the inputs, with a column for each subdomain."""
     return np.hstack([draws.xi for draws in batch.draws.fetch()])
 
 

@@ -10,9 +10,10 @@ from sepfeti.coordinator import tuning
 from sepfeti.coordinator.outcome import Event, Verdict
 from sepfeti.coordinator.separated import restart
 from sepfeti.coordinator.separated.arr import Prover, alternating_rayleigh_ritz
+from sepfeti.coordinator.separated.holders import Holders
 from sepfeti.coordinator.separated.plan import Plan
 from sepfeti.coordinator.separated.sweeps import Sweeps
-from sepfeti.interface.remote import Remote, each
+from sepfeti.interface.remote import NUMBER, Remote, each
 from sepfeti.interface.roles import FactorsRole, SpatialRole
 from sepfeti.launch.run.distribution import Layout
 from sepfeti.launch.run.methods.partitioned import Partitioned, Stored
@@ -20,7 +21,6 @@ from sepfeti.launch.run.owner import Subdomain
 from sepfeti.launch.run.recorder import Recorder
 from sepfeti.problem.case.settings import Settings
 from sepfeti.solution.data.records import RegionRecord, SubdomainRecord
-from sepfeti.subdomain.separated.factors import Factors
 from sepfeti.subdomain.worker import Worker
 
 
@@ -34,16 +34,21 @@ class SeparatedRun:
         self._constant_first = settings.rank is None or any(outline.prescribed for outline in layout.outlines)
 
         workers, saved = partitioned.workers, None if stored is None else partitioned.saved
-        firsts = workers.among(layout.regions.firsts)
-        spatial = (
-            workers.keep(Worker.first_spatial) if saved is None else workers.keep(Worker.restored_spatial, saved.here)
-        )
-        if stored is None:
-            factors = firsts.keep(Worker.first_factors, settings.degree, self._constant_first)
+        holders = Holders(layout.regions, [len(model.stiffness_terms) for model in layout.models])
+        deals = each(holders.deals[g] for g in layout.region_of)
+        if saved is None:
+            spatial = workers.keep(Worker.first_spatial, deals)
         else:
-            factors, mixing = self._restore_factors(firsts, stored[2])
+            spatial = workers.keep(Worker.restored_spatial, deals, saved.here)
+        holding, deals = workers.among(holders.all), each(holders.deals[g] for g in holders.regions)
+        if stored is None:
+            factors = holding.keep(Worker.first_factors, deals, NUMBER, settings.degree, self._constant_first)
+        else:
+            fitted, mixing = self._fit_terms(stored[2])
+            own = each((stored[2][g].indices, fitted[g]) for g in holders.regions)
+            factors = holding.keep(Worker.restored_factors, deals, NUMBER, own, settings.degree, self._constant_first)
             spatial.tell(SpatialRole.combine_terms, mixing[:1] if saved is None else mixing)
-        self.sweeps, self._plan = Sweeps(layout.regions, partitioned.bases, spatial, factors), Plan.first(settings)
+        self.sweeps, self._plan = Sweeps(holders, partitioned.bases, spatial, factors), Plan.first(settings)
         if stored is not None and saved is not None:
             restart.restore_plan(self._plan, stored[1].restart, settings, stored[1].error_estimate)
             self.sweeps.energy = stored[1].energy
@@ -77,9 +82,7 @@ class SeparatedRun:
         forces, modes = self.sweeps.interface_forces().here, self._partitioned.bases.modes.numbers.here
         return self.recorders.keep(Recorder.separated, spatial.here, forces, self._partitioned.workers.here, modes)
 
-    def _restore_factors(
-        self, firsts: Remote[Worker], regions: list[RegionRecord]
-    ) -> tuple[Remote[Factors], np.ndarray]:
+    def _fit_terms(self, regions: list[RegionRecord]) -> tuple[list[np.ndarray], np.ndarray]:
         """Fit the stored terms to the present settings: a constant one first if need be, and no more than allowed.
 
         Also returns the matrix that takes the stored spatial factors to the new ones.
@@ -91,7 +94,4 @@ class SeparatedRun:
             mixing = np.pad(mixing, [(0, 0), (1, 0)])
             mixing[0, :2] = 1, 0  # the first term holds the lift, whichever it is
         limit = settings.rank or settings.max_rank
-        indices, kept = each(region.indices for region in regions), each(own[:, :limit] for own in factors)
-        return firsts.keep(Worker.restored_factors, indices, kept, settings.degree, self._constant_first), mixing[
-            :, :limit
-        ]
+        return [own[:, :limit] for own in factors], mixing[:, :limit]

@@ -5,6 +5,8 @@ import pytest
 from support import strip
 from support.core import Core
 
+from sepfeti.coordinator import tuning
+
 
 @pytest.mark.parametrize(("need", "lively"), [([0, 1, 0, 0], [0, 6, 0, 0]), ([4, 0, 0, 1], [4, 0, 0, 2])])
 def test_new_terms_have_unit_size_and_zero_mean_in_the_regions_in_need(need, lively):
@@ -25,3 +27,29 @@ def test_the_polynomials_left_out_are_together_worth_no_more_than_allowed():
     assert [len(own) for own in core.coefficients()] == [4 if gain >= third else 3 for gain in gains]
     assert (core.growth.degree, core.growth.capacity) == (3, 144)
     assert strip.relative(core.fields(), before) < 1e-14
+
+
+def test_the_first_terms_start_as_one_input_each():
+    core = Core()
+    core.growth.grow(5, np.ones(4))
+    terms, dense = core.factors().prod(axis=0), core.dense
+    inputs = dense.xi / np.sqrt(dense.weights @ dense.xi**2)
+    assert inputs.T * dense.weights @ terms[:, 1:] == pytest.approx(np.eye(4), abs=1e-3)
+
+
+def test_interactions_are_a_better_start_than_random_terms(monkeypatch):
+    gains = []
+    for regions in (4, 5):
+        monkeypatch.setattr(tuning, "INTERACTING_REGIONS", regions)
+        core = Core()
+        list(core.bases.refine(1e-4))
+        core.growth.grow(5, np.ones(4))
+        for _ in range(4):
+            core.sweeps.stochastic_update(core.sweeps.deterministic_update())
+        core.sweeps.deterministic_update((1e-14, 1e-14))
+        before = core.dense.energy(core.fields())
+        core.growth.grow(9, np.ones(4))
+        core.sweeps.deterministic_update((1e-14, 1e-14))
+        assert core.sweeps.rank == 9
+        gains.append(before - core.dense.energy(core.fields()))
+    assert gains[0] > 2 * gains[1] > 0

@@ -75,28 +75,48 @@ def test_the_energy_never_rises(monkeypatch, operator, value, parts):
     assert np.diff(energies).max() < 1e-10
 
 
-def test_the_safeguard_holds_with_many_regions():
-    case = sepfeti.make_case(
-        {
-            "mesh": {"cells_per_unit": 1},
-            "physics": {"kind": "diffusion"},
-            "region": [
-                {
-                    "name": "bar",
-                    "box": [[0, 0], [16, 1]],
-                    "tiles": [16, 1],
-                    "coefficient": {"kind": "lognormal", "log_mean": 0, "log_std": 0.5},
-                }
-            ],
-            "boundary": [{"where": "x == 0", "value": 0}, {"where": "x == 16", "flux": 1}],
-        }
+def bar(unit=1.0):
+    """Sixteen segments in series: u(x) is a sum of x independent lognormal compliances."""
+    coefficient = {"kind": "lognormal", "log_mean": np.log(unit), "log_std": 0.5}
+    solution = sepfeti.solve(
+        sepfeti.make_case(
+            {
+                "mesh": {"cells_per_unit": 1},
+                "physics": {"kind": "diffusion"},
+                "region": [{"name": "bar", "box": [[0, 0], [16, 1]], "tiles": [16, 1], "coefficient": coefficient}],
+                "boundary": [{"where": "x == 0", "value": 0}, {"where": "x == 16", "flux": 1}],
+                "solver": {"method": "separated"},
+            }
+        )
     )
-    solution = sepfeti.solve(case)
-    # Segments in series: u(x) is a sum of x independent lognormal compliances.
     x = solution.points[:, 0]
     assert solution.converged
-    assert strip.relative(solution.mean(), x * np.exp(0.125)) < 1e-3
-    assert strip.relative(solution.std(), np.sqrt(x * np.exp(0.25) * np.expm1(0.25))) < 1e-3
+    assert strip.relative(solution.mean() * unit, x * np.exp(0.125)) < 1e-3
+    assert strip.relative(solution.std() * unit, np.sqrt(x * np.exp(0.25) * np.expm1(0.25))) < 1e-3
+
+
+@pytest.fixture
+def precisions(monkeypatch):
+    """Those of the weights, in the order in which they were formed."""
+    seen, weights = [], Sweeps.weights
+    monkeypatch.setattr(Sweeps, "weights", lambda self, *given: seen.extend(given) or weights(self, *given))
+    return seen
+
+
+@pytest.mark.parametrize(("unit", "single"), [(1.0, True), pytest.param(1e-40, False, marks=pytest.mark.slow)])
+def test_many_regions_meet_the_tolerance_in_single_precision_where_their_units_allow(precisions, unit, single):
+    bar(unit)
+    assert (np.float32 in precisions) == single
+
+
+def test_single_precision_is_given_up_once_it_misses_the_energy(precisions):
+    core = Core().sweep()
+    core.sweeps.stochastic_update(core.sweeps.deterministic_update(rough=True))
+    assert core.sweeps.energy == pytest.approx(core.dense.energy(core.fields()), rel=1e-7)
+    core.sweeps.deterministic_update((1e-30, 1e-30), rough=True)
+    core.sweeps.deterministic_update(rough=True)  # what is left to gain is now below the rounding
+    core.sweeps.deterministic_update(rough=True)
+    assert precisions[-4:] == [np.float32, np.float32, np.float32, np.float64]
 
 
 def best_spatial(core):
@@ -136,7 +156,8 @@ def test_a_dependent_term_is_merged_without_changing_the_solution():
     core = Core().sweep()
     sweeps, before = core.sweeps, core.fields()
     sweeps.spatial.tell(SpatialRole.combine_terms, np.eye(4)[:, [0, 1, 2, 3, 2]] * [1, 1, 0.3, 1, 0.7])
-    sweeps.use(sweeps.factors.ask(FactorsRole.keep_terms, np.array([0, 1, 2, 3, 2])))
+    sweeps.copies.tell(FactorsRole.keep_terms, np.array([0, 1, 2, 3, 2]))
+    sweeps.use(5)
     assert sweeps.rank == 4
     assert strip.relative(core.fields(), before) < 1e-10
 
@@ -146,6 +167,6 @@ def test_a_new_term_that_is_nearly_an_old_one_is_turned_away():
     sweeps, before = core.sweeps, core.fields()
     for factors in sweeps.factors.fetch():
         factors.use(np.column_stack([factors.coefficients, factors.coefficients[:, 2] + 1e-3, [0, 0, 1]]))
-    sweeps.admit(sweeps.factors.ask(FactorsRole.moments))
+    sweeps.admit(6)
     assert [own[:, 4:].tolist() for own in core.coefficients()] == [[[0], [0], [1]]] * 4
     assert strip.relative(core.fields(), before) < 1e-14

@@ -4,13 +4,15 @@ import numpy as np
 import pytest
 from support.core import Core, inputs
 
-from sepfeti.subdomain.separated.factors import Factors
+from sepfeti.subdomain.separated.expansion import fitted_expansion
 
 
-def test_the_terms_at_drawn_inputs_are_products_of_polynomials():
-    core = Core().sweep()
-    batch = core.bases.sampler.draw(0, 0, 10)
-    assert pytest.approx(core.factors(xi=inputs(batch)).prod(axis=0)) == core.sweeps.products(batch).T
+@pytest.mark.parametrize(("parts", "draws"), [(1, 10), (3, 1500)])
+def test_the_terms_at_drawn_inputs_are_products_of_polynomials(parts, draws):
+    core = Core(parts=parts).sweep()
+    batch = core.bases.sampler.draw(0, 0, draws)
+    wanted = core.factors(xi=inputs(batch)[:, core.regions.firsts]).prod(axis=0)
+    np.testing.assert_allclose(core.sweeps.products(batch).T, wanted, atol=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -19,8 +21,7 @@ def test_the_terms_at_drawn_inputs_are_products_of_polynomials():
     ids=["padded", "cut"],
 )
 def test_stored_factors_are_fitted_to_a_fixed_degree(degree, wanted):
-    model = Core().sweeps.factors.fetch()[0].model
     stored = np.array([[0.36, 0], [0.48, 0], [0.8, 1]])
-    indices, coefficients = Factors.restored(model, np.arange(3)[:, None], stored, degree, False).stored()
+    indices, coefficients = fitted_expansion(np.arange(3)[:, None], stored, degree)
     assert indices.ravel().tolist() == list(range(degree + 1))
     assert coefficients == pytest.approx(np.array(wanted))

@@ -7,27 +7,19 @@ from support import strip
 from support.core import Core, inputs
 
 from sepfeti.coordinator.reduced.descent import descend
-from sepfeti.interface.messages import Moments
 from sepfeti.interface.remote import each
-from sepfeti.interface.roles import DescentRole, FactorsRole, SpatialRole
+from sepfeti.interface.roles import DescentRole, SpatialRole
 
 
 def residuals(matrices, loads, fields):
     return loads - np.einsum("qij,qj->qi", matrices, fields)
 
 
-def weights(core):
-    """T_gj o H_g, with H_g by quadrature."""
-    others, chances = [np.delete(core.factors(), g, axis=0).prod(axis=0) for g in range(4)], core.dense.weights
-    moments = [Moments(own.T * chances @ own, chances @ own) for own in others]
-    return core.sweeps.factors.keep(FactorsRole.weights, each(moments)).here
-
-
 def test_the_first_step_is_the_mean_stiffness_answer_to_the_residual():
     core = Core().sweep()
     dense, sweeps, span, terms = core.dense, core.sweeps, core.span(), core.factors().prod(axis=0)
     gram = terms.T * dense.weights @ terms
-    descent = sweeps.spatial.keep(SpatialRole.descent, weights(core), gram, np.linalg.inv(gram))
+    descent = sweeps.spatial.keep(SpatialRole.descent, sweeps.weights().here, gram, np.linalg.inv(gram))
     step = next(descend(descent, core.bases.modes, np.linalg.inv(gram)))
 
     residual = residuals(dense.matrices, dense.loads, core.fields()).T * dense.weights @ terms
@@ -55,7 +47,9 @@ def test_interface_forces_balance_each_squares_own_residual():
 def test_across_the_modes_the_forces_are_the_residual_on_the_mesh():
     core = Core().sweep(aim=100.0)  # the bases stay as small as they start
     dense, spatial, weighted = core.dense, core.sweeps.spatial, core.factors().prod(axis=0).T * core.dense.weights
-    found = spatial.ask(SpatialRole.interface_forces, weights(core), np.eye(core.sweeps.rank))
+    found = spatial.ask(
+        SpatialRole.interface_forces, core.sweeps.weights().here, core.sweeps.gram, np.eye(core.sweeps.rank)
+    )
     for square, vectors in enumerate(core.vectors()):
         boundary = core.boundaries[square]
         across = linalg.null_space(vectors[np.isin(core.nodes[square], boundary)].T, 1e-10)

@@ -6,14 +6,9 @@ from scipy import linalg
 from support import strip
 from support.core import Core
 
-from sepfeti.coordinator.separated import products
-from sepfeti.interface.remote import each
-from sepfeti.interface.roles import ProposalRole, UpdateRole
+from sepfeti.coordinator import tuning
+from sepfeti.interface.roles import ProposalRole
 from sepfeti.subdomain.separated import update
-
-
-def propose(systems, damping=0.0):
-    return systems.local.keep(UpdateRole.propose, each(systems.others), each(systems.couplings()), damping)
 
 
 def best_change(core, region, damping):
@@ -30,17 +25,17 @@ def best_change(core, region, damping):
 
 @pytest.mark.parametrize(("rank", "parts", "damping"), [(2, 1, 0), (4, 2, 0), (4, 1, 0.5)])
 def test_a_proposal_minimises_the_energy_with_all_else_frozen(monkeypatch, rank, parts, damping):
+    monkeypatch.setattr(tuning, "TAKEN_ENTRIES", 6)  # so that several subdomains share the products over the regions
     core = Core(parts=parts).sweep(rank)
     systems = core.sweeps.deterministic_update()
     changes, gains = zip(*(best_change(core, region, damping) for region in range(4)))
     wanted = np.array(core.coefficients()) + 0.7 * np.array(changes)
     monkeypatch.setattr(update, "enough", lambda lengths: 1e-16)
     monkeypatch.setattr(update, "MAX_STEPS", 2 * (rank - 1))  # as many as there are unknowns
-    proposals = propose(systems, damping)
-    assert proposals.ask(ProposalRole.gain) == pytest.approx(gains, rel=1e-5)
-    energy, _ = products.energy(*zip(*proposals.ask(ProposalRole.trial, 0.7)))
-    assert energy == pytest.approx(core.dense.energy(core.fields(list(wanted))), abs=1e-7)
-    _, norms = zip(*proposals.ask(ProposalRole.accept, 0.7))
+    proposals = core.sweeps.propose(systems, damping)
+    assert proposals.among(core.regions.firsts).ask(ProposalRole.gain) == pytest.approx(gains, rel=1e-5)
+    assert core.sweeps.trial(proposals, 0.7) == pytest.approx(core.dense.energy(core.fields(list(wanted))), abs=1e-7)
+    norms = proposals.keep(ProposalRole.accept, 0.7).among(core.regions.firsts).fetch()
     assert np.linalg.norm(core.coefficients(), axis=1) == pytest.approx(1)
     assert strip.relative(np.array(core.coefficients()) * np.array(norms)[:, None], wanted) < 1e-5
 

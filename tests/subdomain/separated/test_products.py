@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sepfeti.coordinator.separated import products
+from sepfeti.subdomain.separated import products
 
 
 @settings(max_examples=20, derandomize=True, deadline=None)
