@@ -12,6 +12,7 @@ from sepfeti.interface.steps import ROOT, Call, Carriage, Crew, Mail, Own, Relea
 
 Result = TypeVar("Result")
 
+SMALL = 12  # times the largest subdomain: a share that is even enough without picking
 MOST_STAGES = 2000  # whose times a process keeps before it reports them
 
 
@@ -37,11 +38,15 @@ class Reply(NamedTuple):
 def deal(sizes: Sequence[int] | np.ndarray, processes: int) -> list[int]:
     """The process that owns each subdomain.
 
-    With more processes than subdomains the coordinator's process owns none. Otherwise the largest go out first, each
-    to the process with least so far, and the coordinator's is served last.
+    With more processes than subdomains the coordinator's process owns none. If all are small beside a process's share,
+    each takes a run of them, since neighbours then exchange less mail between processes. Otherwise the largest go out
+    first, each to the process with least so far, and the coordinator's is served last.
     """
     if processes > len(sizes):
         return list(range(1, len(sizes) + 1))
+    ends = np.cumsum(np.maximum(sizes, 1))
+    if SMALL * np.max(sizes, initial=1) * processes <= ends[-1]:
+        return ((ends - np.maximum(sizes, 1) / 2) * processes // ends[-1]).astype(int).tolist()
     loads, owners = np.zeros(processes), [0] * len(sizes)
     for subdomain in np.argsort(-np.asarray(sizes), kind="stable"):
         owners[subdomain] = processes - 1 - int(np.argmin(loads[::-1]))

@@ -29,9 +29,12 @@ class MeshModel:
     ) -> None:
         self.workers, self.feti, self.refactorise = workers, feti, False
         self._first_shrink = float(np.clip(spread**2, tuning.FASTEST_SHRINK, 0.5))
-        numbers = [np.r_[own] for own in columns]
-        self._places = [np.flatnonzero(np.isin(own, led)) for own in numbers]
-        self._among_led = [np.searchsorted(led, own[places]) for own, places in zip(numbers, self._places)]
+        numbers = [np.arange(own.start, own.stop) if isinstance(own, slice) else own for own in columns]
+        place = np.full(1 + max(int(own.max(initial=0)) for own in (led, np.concatenate(numbers))), -1)
+        place[led] = np.arange(len(led))
+        places = [place[own] for own in numbers]
+        self._places = workers.place(each(np.flatnonzero(own >= 0) for own in places))
+        self._among_led = [own[own >= 0] for own in places]
 
     def solve(
         self, xi: np.ndarray, seed: list[int], weights: np.ndarray, start: Remote[np.ndarray], accuracy: float
@@ -41,7 +44,7 @@ class MeshModel:
         An accuracy of 1 takes a single step.
         """
         led = each(xi[:, among] for among in self._among_led)
-        inputs = self.workers.keep(WorkerRole.inputs, led, each(self._places), seed)
+        inputs = self.workers.keep(WorkerRole.inputs, led, self._places.here, seed)
         while True:
             refinement = self.workers.keep(WorkerRole.refinement, inputs.here, start.here, self.refactorise)
             if self._refine(refinement, weights, accuracy):

@@ -186,3 +186,7 @@ def test_a_call_on_one_subdomain_wakes_one_process_and_what_all_get_is_not_copie
     assert [own[:4] for own in everyone] == [[[0, 2, 4, 6, 8], 4, [10**6 * (10**6 - 1) / 2] * 4, True]] * 4
     assert everyone[0][4] < 0.1
     assert [own[5] for own in everyone[1:]] == [2, 2, 3]  # an answer for each of its subdomains, and one for its post
+
+
+def test_many_small_subdomains_are_dealt_in_runs():
+    assert deal([5] * 90, 3) == [0] * 30 + [1] * 30 + [2] * 30
