@@ -1,6 +1,7 @@
 """Writing a piece's links into its linear system."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -42,7 +43,7 @@ class TiedStiffness:
     """The `Stiffness` of some `cells` under `links`."""
 
     def __init__(self, cells: Stiffness, links: Links) -> None:
-        self._cells, self._links, self._follow = cells, links, links.follow
+        self._cells, self._follow = cells, links.follow
         self._gather, self._springs = links.follow.T.tocsr(), links.hanging(links.follow)
         self.mean = links.constrained(cells.mean, links.follow)
 
@@ -68,20 +69,23 @@ class _TiedLoads:
     untied: LocalProblem
     links: Links
 
-    @property
+    @cached_property
     def mean(self) -> np.ndarray:
-        offsets = self._offsets(self.untied.load[:, None])
+        offsets = self._shares @ self.untied.load[:, None]
         return self._gathered(self.untied.load[:, None] - self.untied.stiffness.mean @ offsets, offsets)[:, 0]
 
     def deviations(self, xi: np.ndarray) -> np.ndarray:
-        if not (abs(self.links.weights) @ self.links.driven).any():
+        if not self._shares.nnz:
             return self.links.follow.T @ self.untied.load_deviations(xi)
-        offsets = self._offsets(loads := self.untied.loads(xi))
+        offsets = self._shares @ (loads := self.untied.loads(xi))
         return self._gathered(loads - self.untied.stiffness.apply(xi, offsets), offsets) - self.mean[:, None]
 
-    def _offsets(self, loads: np.ndarray) -> np.ndarray:
+    @cached_property
+    def _shares(self) -> sparse.csr_matrix:
+        """(n, n): from the loads on the driven unknowns, which give their values, to the offsets."""
         driven = np.flatnonzero(self.links.driven)
-        return self.links.weights[:, driven] @ (loads[driven] / self.untied.stiffness.mean.diagonal()[driven, None])
+        compliance = 1 / self.untied.stiffness.mean.diagonal()[driven], (driven, driven)
+        return self.links.weights @ sparse.csr_matrix(compliance, self.links.weights.shape)
 
     def _gathered(self, forces: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         pulls = self.links.springs[:, None] * offsets

@@ -12,7 +12,7 @@ from sepfeti.subdomain.random.model import RegionModel
 from sepfeti.subdomain.undivided.contrast import Contrast
 from sepfeti.subdomain.undivided.form import Form
 from sepfeti.subdomain.undivided.level import Level, Reactions, explained
-from sepfeti.subdomain.undivided.systems import Locations, Systems
+from sepfeti.subdomain.undivided.systems import LinearSystems, Locations, Systems
 from sepfeti.subdomain.undivided.tied import TiedSystems
 
 SOFTENINGS = 8  # enough for any draw of a log_std of 3
@@ -122,7 +122,7 @@ class Undivided:
         return changes
 
 
-def _systems(form: Form, pairs: np.ndarray, layout: Locations, backend: str) -> Systems | TiedSystems:
+def _systems(form: Form, pairs: np.ndarray, layout: Locations, backend: str) -> LinearSystems:
     if not form.linked.any():
         return Systems(pairs, layout, backend)
     free = slice(form.free)

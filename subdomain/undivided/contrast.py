@@ -8,8 +8,7 @@ from scipy import sparse
 from sepfeti.interface.rigid import CONTRAST, elastic_forces
 from sepfeti.subdomain.local import LocalProblem
 from sepfeti.subdomain.undivided.form import Form
-from sepfeti.subdomain.undivided.systems import Systems
-from sepfeti.subdomain.undivided.tied import TiedSystems
+from sepfeti.subdomain.undivided.systems import LinearSystems
 
 # Where only the spread makes the contrast, the variance is large, and rounding shows in it only from here on.
 RARE_CONTRAST = 1e10
@@ -23,7 +22,7 @@ class Contrast:
     `weights` are the form's at xi = 0.
     """
 
-    def __init__(self, form: Form, systems: Systems | TiedSystems, weights: np.ndarray) -> None:
+    def __init__(self, form: Form, systems: LinearSystems, weights: np.ndarray) -> None:
         self._form, self._systems = form, systems
         moving = [own.kernel.size or own.values[own.fixed].any() for own in form.problems]
         self._moving = np.flatnonzero(moving) if len(moving) > 1 else np.zeros(0, int)

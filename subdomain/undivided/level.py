@@ -11,14 +11,13 @@ from scipy import sparse
 from sepfeti.interface.points import compact
 from sepfeti.problem.errors import InputError
 from sepfeti.subdomain.undivided.draws import Draw
-from sepfeti.subdomain.undivided.systems import Systems
-from sepfeti.subdomain.undivided.tied import TiedSystems
+from sepfeti.subdomain.undivided.price import PRODUCT_SECONDS
+from sepfeti.subdomain.undivided.systems import LinearSystems
 
 BATCH_NUMBERS = 1_000_000  # the weights drawn at once: enough to hide a loop over the regions
 NUDGE = 0.01  # of an input, for a derivative: a control needs two digits, and a contrast may leave only five
 SINGLE_RANGE = 1e-20, 1e20  # of the first slopes, well within that of single precision
 INPUT_SECONDS = 1.5e-8  # to draw an input and pass it on
-PRODUCT_SECONDS = 1.5e-9  # for each entry of a sparse map
 CALL_SECONDS = 2e-5  # for each draw in each batch
 
 
@@ -57,7 +56,7 @@ class Level:
         self,
         draws: Sequence[Draw],
         assembly: sparse.csr_matrix,
-        systems: Systems | TiedSystems,
+        systems: LinearSystems,
         reactions: Reactions,
         width: float,
         prolongation: sparse.csr_matrix | None = None,

@@ -8,6 +8,7 @@ from sepfeti.subdomain.solvers.choose import factor_entries
 BATCHED_UNKNOWNS = 20_000, 10_000  # in 2D and in 3D; a batch of larger systems takes too much memory
 NEIGHBOURS = {(2, 1): 4, (2, 2): 7, (3, 1): 9, (3, 2): 16}  # of a node in one triangle, by dimension and order
 ENTRY_SECONDS = 2e-8  # to draw the coefficient and assemble, for each entry of the matrix
+PRODUCT_SECONDS = 1.5e-9  # for each entry of a sparse map
 ENTRY_BYTES = 400  # at the peak of building the maps, the levels' included
 BASE_BYTES = 1e8  # for a batch of weights and bands, or to build the largest map that has a weight for each point
 UNKNOWN_BYTES = 20_000  # in the fronts of a batch

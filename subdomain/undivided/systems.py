@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 from scipy import sparse
@@ -40,8 +41,30 @@ class Locations:
         return rigid_modes(self.coordinates, components)[np.arange(len(self.nodes)), self.directions]
 
 
+class LinearSystems(Protocol):
+    """Symmetric systems of `size` unknowns, each given by the e entries of its upper triangle."""
+
+    size: int
+    seconds: float  # for one system
+
+    @property
+    def batch(self) -> int:
+        """The number of systems that are best solved at once."""
+
+    def solve(self, entries: np.ndarray) -> np.ndarray:
+        """The solutions (size, n) for the entries and then the loads, (e + size, n). Any failure is a LinAlgError."""
+
+    def solve_shifted(
+        self, entries: np.ndarray, stiffness: Callable[[np.ndarray, np.ndarray], np.ndarray], loads: np.ndarray
+    ) -> np.ndarray:
+        """The same where the `entries` (e, n) have lost the rigid motions, given a `stiffness` as for `polished`."""
+
+    def factor(self, entries: np.ndarray) -> Factor:
+        """Of one system, for many loads."""
+
+
 class Systems:
-    """For matrices whose upper triangle has entries at `pairs` (2, e). `seconds` is the time of one system."""
+    """The `LinearSystems` whose entries lie at `pairs` (2, e)."""
 
     def __init__(self, pairs: np.ndarray, layout: Locations, backend: str) -> None:
         self.size, self._pairs, self._layout, self._backend = len(layout.nodes), pairs, layout, backend
@@ -54,11 +77,9 @@ class Systems:
 
     @property
     def batch(self) -> int:
-        """The number of systems that are best solved at once."""
         return self._elimination.batch if self._elimination else 1
 
     def solve(self, entries: np.ndarray) -> np.ndarray:
-        """The solutions (size, n) for the entries and then the loads, (e + size, n). Any failure is a LinAlgError."""
         if self._elimination:
             solutions, weakest = self._elimination.solve(entries)
             if weakest.min() <= SMALLEST_PIVOT:
@@ -74,7 +95,6 @@ class Systems:
     def solve_shifted(
         self, entries: np.ndarray, stiffness: Callable[[np.ndarray, np.ndarray], np.ndarray], loads: np.ndarray
     ) -> np.ndarray:
-        """The same where the `entries` (e, n) have lost the rigid motions, given a `stiffness` as for `polished`."""
         entries = entries.copy()
         entries[self._diagonal] *= 1 + SHIFT
         factors = [] if self._elimination else [self.factor(own) for own in entries.T]
@@ -91,7 +111,6 @@ class Systems:
         return solutions
 
     def factor(self, entries: np.ndarray) -> Factor:
-        """Of one system, for many loads."""
         pattern = self._numbered
         return self._factorise(
             sparse.csr_matrix((entries[pattern.data - 1], pattern.indices, pattern.indptr), pattern.shape)

@@ -10,11 +10,12 @@ import numpy as np
 from scipy import sparse
 
 from sepfeti.subdomain.solvers.protocols import Factor
+from sepfeti.subdomain.undivided.price import PRODUCT_SECONDS
 from sepfeti.subdomain.undivided.systems import Locations, Systems
 
 
 class TiedSystems:
-    """Like `Systems`, where the rows of `links` (size, size) that are `linked` give their unknowns by the others.
+    """`LinearSystems` in which the rows of `links` (size, size) that are `linked` give their unknowns by the others.
 
     The `driven` unknowns have random values, which their own equations give, and nothing acts back on them.
     """
@@ -43,7 +44,7 @@ class TiedSystems:
         self._systems = Systems(
             np.array(reduced), Locations(layout.nodes[kept], layout.directions[kept], coordinates), backend
         )
-        self.seconds = self._systems.seconds + 1.5e-9 * (self._right.nnz + self._left.nnz)
+        self.seconds = self._systems.seconds + PRODUCT_SECONDS * (self._right.nnz + self._left.nnz)
 
         self._driven = np.flatnonzero(driven & (abs(links).T @ np.ones(self.size) > 0))
         self._offsets = links[:, self._driven]
