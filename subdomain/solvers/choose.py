@@ -39,7 +39,7 @@ def factorise(
     `coordinates` (n, dim) guide the ordering. `near_kernel` (n, k) holds the rigid modes, for multigrid.
     """
     matrix = _canonical(matrix)
-    backend = _resolve(backend, matrix, coordinates, with_schur=False)
+    backend = _resolve(backend, matrix.shape[0], *_kind(coordinates), with_schur=False)
     if backend == "cholmod" and matrix.shape[0]:
         from sepfeti.subdomain.solvers.cholmod import cholmod_factoriser
 
@@ -57,7 +57,7 @@ def factoriser(
     pattern: sparse.csr_matrix, backend: str, coordinates: np.ndarray | None, near_kernel: np.ndarray | None
 ) -> Callable[[sparse.csr_matrix], Factor]:
     """`factorise` for many matrices with one pattern, in sorted rows, which is analysed once."""
-    backend = _resolve(backend, pattern, coordinates, with_schur=False)
+    backend = _resolve(backend, pattern.shape[0], *_kind(coordinates), with_schur=False)
     if backend == "cholmod":
         from sepfeti.subdomain.solvers.cholmod import cholmod_factoriser
 
@@ -88,8 +88,9 @@ def condense(
     """
     fixed = np.zeros(0, np.intp) if fixed is None else fixed
     matrix, boundary = _canonical(matrix), np.asarray(boundary, dtype=np.intp)
-    fits = _schur_fits(matrix.shape[0], len(boundary), *_kind(coordinates))
-    backend = _resolve(backend, matrix, coordinates, with_schur=fits)
+    kind = _kind(coordinates)
+    fits = _schur_fits(matrix.shape[0], len(boundary), *kind)
+    backend = _resolve(backend, matrix.shape[0], *kind, with_schur=fits)
     inside = complement(matrix.shape[0], boundary)
     interior: Interior
     if backend == "builtin" and fits:
@@ -144,12 +145,11 @@ def _kind(coordinates: np.ndarray | None) -> tuple[int, int]:
     return coordinates.shape[1], int(np.bincount(run_lengths(coordinates[:3000])).argmax())
 
 
-def _resolve(backend: str, matrix: sparse.csr_matrix, coordinates: np.ndarray | None, with_schur: bool) -> str:
+def _resolve(backend: str, size: int, dim: int, components: int, with_schur: bool) -> str:
     """The built-in solver wins in 2D and wherever it gives the Schur complement, whatever else is installed."""
     require(backend)
     if backend != "auto":
         return backend
-    size, (dim, components) = matrix.shape[0], _kind(coordinates)
     if dim == 3 and 8 * factor_entries(size, dim, components) > LARGEST_FACTOR and _installed("petsc"):
         return "petsc"
     large = dim == 3 and size >= CHOLMOD_UNKNOWNS

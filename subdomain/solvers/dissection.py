@@ -55,8 +55,9 @@ def dissect(edges: np.ndarray, inside: np.ndarray, coordinates: np.ndarray | Non
 
 def run_lengths(coordinates: np.ndarray) -> np.ndarray:
     """How many unknowns in a row lie at each place."""
-    moves = np.flatnonzero(np.logical_or.reduce([axis[1:] != axis[:-1] for axis in coordinates.T]))
-    return np.diff(moves, prepend=-1, append=len(coordinates) - 1)
+    starts = np.ones(len(coordinates) + 1, bool)
+    starts[1:-1] = np.logical_or.reduce([axis[1:] != axis[:-1] for axis in coordinates.T])
+    return np.diff(np.flatnonzero(starts))
 
 
 def _reach(edges: np.ndarray, coordinates: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from scipy import sparse
 from sepfeti.subdomain.solvers.dissection import Tree, dissect, run_lengths
 
 BATCH_ENTRIES = 300_000  # a batch should stay in the cache
-REMEMBERED_ENTRIES = 2_500_000  # analyses for larger matrices are not worth their memory
+REMEMBERED_ENTRIES = 2_000_000  # analyses for larger matrices are not worth their memory
 SUSPICIOUS_WORK = 35_000, 80_000  # operations for each matrix entry, in 2D and in 3D
 SIZE_RATIO = 1.15  # the most that padding may stretch either side of a front
 BOUNDARY, INTERIOR, FIXED = 0, 1, 2

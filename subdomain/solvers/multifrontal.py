@@ -86,7 +86,7 @@ def eliminate(matrix: sparse.csr_matrix, analysis: Analysis) -> tuple[Multifront
             del updates[earlier]
         if number < len(batches) - 1:
             updates[number] = (_eliminate_large if large else _eliminate_small)(own, rest, diagonal)
-    schur = _mirror(panels.pop()[0])
+    schur = mirror(panels.pop()[0])
     if len(schur) > len(analysis.boundary):  # some unknowns of its nodes are fixed
         kept = np.isin((width * batches[-1].nodes.T + np.arange(width)).ravel(), analysis.boundary)
         schur = schur[np.ix_(kept, kept)]
@@ -175,7 +175,7 @@ def _eliminate_large(panels: np.ndarray, rest: np.ndarray, diagonal: np.ndarray)
             blas.dsyrk(-1.0, coupling, 1.0, update.T, trans=True, overwrite_c=True)
             blas.dtrmm(-1.0, inverse, coupling, overwrite_b=True)
         lapack.dlauum(inverse, overwrite_c=True)
-        _mirror(inverse.T)
+        mirror(inverse.T)
     return rest
 
 
@@ -188,7 +188,7 @@ def _invert_roots(blocks: np.ndarray, diagonal: np.ndarray) -> None:
         lapack.dtrtri(triangle, 0, 0, 1)
 
 
-def _mirror(matrix: np.ndarray) -> np.ndarray:
+def mirror(matrix: np.ndarray) -> np.ndarray:
     """Copy the lower triangle over the upper, in place."""
     for first in range(0, len(matrix), STRIP):
         last = first + STRIP

@@ -29,7 +29,7 @@ class Condensed(Protocol):
     interior: Interior
 
     def schur(self, values: np.ndarray) -> np.ndarray:
-        """S values, (b, k) to (b, k)."""
+        """S values, (b, k) to (b, k). It serves as a preconditioner, so a large S may have only six digits."""
 
     def pseudo_inverse(self, forces: np.ndarray) -> np.ndarray:
         """S^+ forces, (b, k) to (b, k), where S^+ is symmetric and S S^+ S = S."""

@@ -4,36 +4,46 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.linalg import blas, lapack
 
-from sepfeti.subdomain.solvers.multifrontal import check_pivots
+from sepfeti.subdomain.solvers.multifrontal import check_pivots, mirror
 from sepfeti.subdomain.solvers.protocols import Factor, Interior
 
 SOLVE_ENTRIES = 2_000_000  # the size of one block of right-hand sides
 LARGE_SCHUR = 200  # unknowns, from which it leaves the cache
+SINGLE_SCHUR = 1000  # unknowns, from which products with it are much of a run, and single precision halves them ...
+SINGLE_PIVOT, SINGLE_RANGE = 1e-3, 1e20  # ... if no relative pivot is weaker, and the diagonal is not out of range
 
 
 class DenseSchur:
     """A condensed subdomain whose Schur complement S is stored.
 
-    `kernel` (b, k) is the null space of S; `diagonal` (b,) is K_BB's.
+    `kernel` (b, k) is the null space of S; `diagonal` (b,) is K_BB's. The array `schur` is overwritten.
     """
 
     def __init__(
         self, name: str, interior: Interior, schur: np.ndarray, kernel: np.ndarray, diagonal: np.ndarray
     ) -> None:
-        self.name, self.interior, self._schur = name, interior, schur
+        self.name, self.interior, own = name, interior, schur.diagonal().copy()
         # The inverse of S + V V' is a generalised inverse of S for any V that is not orthogonal to a rigid mode.
         # Scaling V by the diagonal keeps it from swamping the rows of a soft material.
-        held = schur.copy()
+        self._lower = np.ascontiguousarray(schur).T  # LAPACK leaves the other triangle as it is
         if kernel.size:
             root = np.sqrt(np.where(diagonal > 0, diagonal, 1.0))[:, None]
-            blas.dsyrk(1.0, root * np.linalg.qr(root * kernel)[0], 1.0, held.T, lower=True, overwrite_c=True)
-        self._lower = held.T
-        failed = held.size and lapack.dpotrf(self._lower, lower=True, clean=False, overwrite_a=True)[1]
-        check_pivots(np.zeros(len(held)) if failed else self._lower.diagonal() ** 2, diagonal)
+            blas.dsyrk(1.0, root * np.linalg.qr(root * kernel)[0], 1.0, self._lower, lower=True, overwrite_c=True)
+        failed = schur.size and lapack.dpotrf(self._lower, lower=True, clean=False, overwrite_a=True)[1]
+        pivots = np.zeros(len(schur)) if failed else self._lower.diagonal() ** 2
+        check_pivots(pivots, diagonal)
+        single = len(schur) >= SINGLE_SCHUR and np.all(
+            (pivots > SINGLE_PIVOT * diagonal) & (diagonal > 1 / SINGLE_RANGE) & (diagonal < SINGLE_RANGE)
+        )
+        self._schur = mirror(self._lower.T.astype(np.float32 if single else float))
+        np.fill_diagonal(self._schur, own)
 
     def schur(self, values: np.ndarray) -> np.ndarray:
         """S values, (b, k) to (b, k)."""
         # With few columns the BLAS are a third faster on a large matrix that comes second.
+        if self._schur.dtype == np.float32:
+            scale = np.abs(values).max(axis=0) + np.finfo(float).tiny
+            return np.multiply(((values / scale).T.astype(np.float32) @ self._schur).T, scale, order="C")
         return (values.T @ self._schur).T if len(values) > LARGE_SCHUR else self._schur @ values
 
     def pseudo_inverse(self, forces: np.ndarray) -> np.ndarray:

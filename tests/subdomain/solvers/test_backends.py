@@ -58,6 +58,26 @@ def test_implicit_schur_complement_matches_dense_algebra(backend, name, monkeypa
     assert_condensed(condensed, body.matrix, body.face())
 
 
+@pytest.mark.parametrize("stored", [True, False])
+def test_fixed_nodes_and_rollers_are_left_out(backend, stored, monkeypatch):
+    if not stored:
+        monkeypatch.setattr(choose, "MOST_SCHUR_SOLVES", 0)
+        monkeypatch.setattr(choose, "_schur_fits", lambda *sizes: False)
+    body = solid(square(12, skfem.MeshQuad))
+    size = body.matrix.shape[0]
+    fixed = np.union1d(np.flatnonzero(body.coordinates[:, 0] == 1), body.face(1)[1::2])
+    free, boundary = np.setdiff1d(np.arange(size), fixed), np.setdiff1d(body.face(), fixed)
+    condensed = choose.condense(body.matrix, boundary, np.zeros((size, 0)), backend, body.coordinates, fixed=fixed)
+    load = np.random.default_rng(0).standard_normal((size, 2))
+    expected = np.zeros((size, 2))
+    expected[free] = np.linalg.solve(body.matrix.toarray()[np.ix_(free, free)], load[free])
+    clamped, forces = condensed.interior.condense(load)
+    field = clamped + condensed.interior.extend(condensed.pseudo_inverse(forces))
+    np.testing.assert_allclose(field, expected, atol=1e-8)
+    np.testing.assert_allclose(condensed.schur(expected[boundary]), forces, atol=1e-8)
+    assert not field[fixed].any()
+
+
 def test_a_contrast_of_a_million_keeps_the_soft_rows_accurate(backend):
     def islands(x):
         return np.where((x[0] * 6 % 2 < 1) & (x[1] * 6 % 2 < 1), 1e6, 1.0)

@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 from support.stiffness import assert_condensed, conductor, cube, scattered, solid, square
 
-from sepfeti.subdomain.solvers import choose, fronts
+from sepfeti.subdomain.solvers import choose, fronts, multifrontal, rows, schur
 
 
 def stored_entries(matrix, coordinates):
@@ -39,11 +39,57 @@ def test_any_graph_with_any_coordinates(size, degree, share, dim, seed):
     assert_condensed(choose.condense(matrix, boundary, np.zeros((size, 0)), "builtin", coordinates), matrix, boundary)
 
 
-def test_many_batches_and_fronts_larger_than_a_batch(monkeypatch):
+@pytest.mark.parametrize("kernel", [rows.csc_matvecs, None], ids=["SciPy's kernel", "without"])
+def test_many_batches_and_fronts_larger_than_a_batch(kernel, monkeypatch):
+    fronts._recent_analyses.cache_clear()
+    monkeypatch.setattr(rows, "csc_matvecs", kernel)
+    monkeypatch.setattr(rows, "ROWS_AT_ONCE", 1000)
     monkeypatch.setattr(fronts, "BATCH_ENTRIES", 3000)
     body = solid(cube(7))
     boundary = np.union1d(body.face(0), body.face(1))
     assert_condensed(choose.condense(*body.condense_arguments(boundary)), body.matrix, boundary)
+
+
+def test_large_fronts_that_share_a_padded_batch(monkeypatch):
+    monkeypatch.setattr(multifrontal, "LARGE_FRONT", 40)
+    body = solid(scattered(300))
+    boundary = np.flatnonzero(body.coordinates[:, 0] > 0.8)
+    assert_condensed(choose.condense(*body.condense_arguments(boundary)), body.matrix, boundary)
+
+
+def test_a_boundary_may_take_only_some_unknowns_of_a_node():
+    body = solid(square(12, skfem.MeshQuad))
+    boundary = np.union1d(body.face(0)[::2], body.face(1))
+    assert_condensed(choose.condense(*body.condense_arguments(boundary)), body.matrix, boundary)
+
+
+def test_a_load_in_single_precision_is_solved_in_it():
+    body = solid(square(12, skfem.MeshQuad)).held()
+    wanted = np.random.default_rng(0).standard_normal((body.matrix.shape[0], 3))
+    found = choose.factorise(body.matrix, "builtin", body.coordinates).solve((body.matrix @ wanted).astype(np.float32))
+    assert found.dtype == np.float32
+    np.testing.assert_allclose(found, wanted, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("unit", "contrast", "single"), [(1.0, 1.0, True), (2e11, 1.0, True), (1e-40, 1.0, False), (1.0, 1e6, False)]
+)
+def test_a_large_schur_complement_is_rounded_only_where_every_energy_keeps_its_digits(
+    unit, contrast, single, monkeypatch
+):
+    monkeypatch.setattr(schur, "SINGLE_SCHUR", 10)
+    monkeypatch.setattr(schur, "LARGE_SCHUR", 10)
+    body = conductor(square(12), coefficient=lambda x: unit * np.where(x.sum(axis=0) < 0.4, contrast, 1)).held()
+    dense, boundary = body.matrix.toarray(), body.face()
+    flexibility = np.linalg.inv(dense)[np.ix_(boundary, boundary)]
+    condensed = choose.condense(*body.condense_arguments(boundary))
+    # The softest motions, at sizes that single precision cannot hold.
+    values = flexibility * np.logspace(-60, 40, len(boundary))
+    errors = condensed.schur(values) / np.logspace(-60, 40, len(boundary)) - np.eye(len(boundary))
+    assert (np.abs(errors).max() > 1e-8) == single
+    assert np.abs(errors).max() < 1e-5
+    force = np.ones((len(boundary), 1))
+    np.testing.assert_allclose(condensed.pseudo_inverse(force), flexibility @ force, rtol=1e-7)
 
 
 def test_dense_blocks_at_repeated_coordinates():
