@@ -66,27 +66,33 @@ def test_the_process_count_does_not_change_the_answer(processes, parts, operator
 
 TRAFFIC = """
 import json
+import numpy as np
 from mpi4py import MPI
 import sepfeti
+from sepfeti.coordinator.separated.sweeps import Sweeps
 from sepfeti.interface.remote import Remote
+from sepfeti.interface.shared.shares import Sharing
+from sepfeti.launch.run.owner import Owner
 
-# Bytes sent and received for the latest call of each kind. Every call travels at once and alone.
+def moved(team):
+    Remote(team, []).place(0)  # lets go of what is unused
+    team.exchange()
+    usages = Remote(team, team.posts).ask(Owner.usage)
+    return np.array([usages[0]["bytes_received"] + usages[0]["bytes_sent"], usages[1]["bytes_sent"]])
+
+# For the latest step of each kind: the bytes through the coordinator, and those that the first subdomain sent.
 traffic = {}
-def counted(call):
-    def run(remote, method, *arguments):
-        team, processes = remote.team, remote.team.processes
-        remote.among([]).make(int)  # lets go of what is unused
-        team.exchange()
-        before = processes.bytes_sent + processes.bytes_received
-        result = call(remote, method, *arguments)
-        if isinstance(result, Remote):
-            team.exchange()
-            result.origin = method.__name__
-        name = f"{getattr(remote, 'origin', '')}.{method.__name__}"
-        traffic[name] = processes.bytes_sent + processes.bytes_received - before
+def count(kind, name, remote):
+    step = getattr(kind, name)
+    def run(own, *arguments):
+        before = moved(remote(own).team)
+        result = step(own, *arguments)
+        traffic[name] = (moved(remote(own).team) - before).tolist()
         return result
-    return run
-Remote.ask, Remote.keep = counted(Remote.ask), counted(Remote.keep)
+    setattr(kind, name, run)
+count(Sharing, "departures", lambda own: own.shares)
+for name in ("products", "systems", "propose"):
+    count(Sweeps, name, lambda own: own.spatial)
 
 rows = []
 for length, height, rank in [(2, 2, 6), (8, 2, 6), (2, 4, 6), (2, 2, 12)]:
@@ -110,20 +116,17 @@ if MPI.COMM_WORLD.rank == 0:
 @pytest.mark.slow
 def test_traffic_follows_the_interface_and_the_rank_and_not_the_interior():
     base, longer, taller, higher = json.loads(commands.python(TRAFFIC, processes=3).stdout)
-    pcpg, stochastic = "block_problem.pseudo_inverse", "row_products.of_all"
-    feti = (pcpg, "block_problem.dirichlet", "substructure.pseudo_inverse")
-    for method in (*feti, stochastic, "update.propose", "update.energies"):
-        assert longer[method] == base[method] > 0
-    # Two subdomains, there and back, eight bytes a number; the interfaces have 13 and 25 rows.
-    assert taller[pcpg] - base[pcpg] == 2 * 2 * 8 * (25 - 13) * 6
-    assert higher[pcpg] - base[pcpg] == 2 * 2 * 8 * 13 * (12 - 6)
-    assert taller[stochastic] == base[stochastic]
-    # The coordinator sees the terms' products, here at 512 draws, and none of the regions' own.
-    assert higher[stochastic] - base[stochastic] == pytest.approx(8 * 512 * (12 - 6), abs=100)
-    assert higher["update.energies"] == base["update.energies"]
-    # In the local bases a subdomain's interface modes take the place of its interface rows.
-    start = [row["first_spatial.descent"] + row["descent.residual"] for row in (base, longer)]
-    assert 0 < start[1] < start[0] + 2 * 8 * 13 * 6
+    slack = 64  # the orders' own numbers take more or fewer bytes
+    for step, moved in base.items():
+        assert longer[step] == pytest.approx(moved, abs=slack)
+    # PCPG's vectors pass the coordinator by. They have eight bytes a number, and the interfaces 13 and 25 rows.
+    assert np.subtract(taller["departures"], base["departures"]) == pytest.approx([0, 8 * (25 - 13) * 6], abs=slack)
+    assert np.subtract(higher["departures"], base["departures"]) == pytest.approx([0, 8 * 13 * (12 - 6)], abs=slack)
+    # The coordinator sees the terms' products, here at 512 draws, and nothing of the regions' own systems.
+    assert higher["products"][0] - base["products"][0] == pytest.approx(8 * 512 * (12 - 6), abs=slack)
+    for step in ("systems", "propose"):
+        assert taller[step] == pytest.approx(base[step], abs=slack)
+        assert higher[step][0] == pytest.approx(base[step][0], abs=slack)
 
 
 FAILURE = """
