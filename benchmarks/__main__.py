@@ -1,57 +1,114 @@
-"""python -m benchmarks [STUDY ...]: see README.md in this folder."""
+"""python -m benchmarks [STUDY[:ROW] ...]: see README.md in this folder."""
 
 import argparse
+import os
+import subprocess
+import sys
+import time
+from importlib.util import find_spec
 from pathlib import Path
 
-from benchmarks import comparison, counts, figures, ladder, local_solvers, reliability, tables
-from benchmarks.reference import FINE_CELLS
+from benchmarks import tables
+from benchmarks.performance import page
+from benchmarks.performance.study import KEPT, Options, Study
+from benchmarks.stopwatch import Failure
+
+OTHERS = "reliability", "backends"  # studies of other pages
+BUILD = Path("build/benchmarks")
+
+
+def make_parser() -> argparse.ArgumentParser:
+    about = "Time sepfeti, alone or beside its peers, and rewrite the tables and the figure of docs/performance.md."
+    rows = "\n".join(f"  {name}: {' '.join(study.rows)}" for name, study in page.STUDIES.items())
+    parser = argparse.ArgumentParser(
+        prog="python -m benchmarks",
+        description=about,
+        epilog=f"The page's studies, with their rows:\n{rows}\nOther studies: {', '.join(OTHERS)}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    add = parser.add_argument
+    add("studies", nargs="*", metavar="STUDY[:ROW]", help="default: all of the page's")
+    add("--page", action="store_true", help="measure nothing, and only rewrite the page")
+    add("--older-than", type=float, default=0, metavar="MINUTES", help="leave rows that were measured since")
+    add("--petsc-python", metavar="PYTHON", help="an interpreter that has petsc4py; default: this one, if it has")
+    add("--limit", type=float, default=Options.limit, help="seconds for one command of sepfeti's (default 3600)")
+    add("--pilot", type=float, default=Options.pilot, help="seconds for the samplers' variances (default 12)")
+    add("--effort", type=float, default=1, help="scales the peers' samples in reliability; at least 0.1 (default 1)")
+    add("-o", "--output", type=Path, metavar="FOLDER", help="keep measurements and the page there, not in the clone")
+    return parser
+
+
+def chosen_rows(words: list[str], parser: argparse.ArgumentParser) -> list[tuple[Study, str]]:
+    chosen = []
+    for name, _, row in (word.partition(":") for word in words):
+        if name not in page.STUDIES:
+            parser.error(f"there is no study {name!r}; choose from {', '.join([*page.STUDIES, *OTHERS])}")
+        study = page.STUDIES[name]
+        if row and row not in study.rows:
+            parser.error(f"{name} has no row {row!r}; choose from {', '.join(study.rows)}")
+        chosen += [(study, own) for own in ([row] if row else study.rows)]
+    return chosen
+
+
+def petsc_python(given: str | None, parser: argparse.ArgumentParser) -> str | None:
+    if not given:
+        return sys.executable if find_spec("petsc4py") else None
+    try:
+        subprocess.run([given, "-c", "import numpy; from petsc4py import PETSc"], capture_output=True, check=True)
+    except (OSError, subprocess.CalledProcessError):
+        parser.error(f"{given} cannot import NumPy and petsc4py; Debian's needs PETSC_DIR")
+    return given
+
+
+def measure(chosen: list[tuple[Study, str]], kept: Path, options: Options, minutes: float) -> list[str]:
+    """Returns the rows that failed, whose earlier measurements stay."""
+    failed = []
+    for study, row in chosen:
+        if time.time() - study.kept(kept).get(row, {}).get("when", 0) < 60 * minutes:
+            continue
+        start = sum(os.times()[:4])
+        try:
+            study.keep(kept, row, study.measure(row, options))
+            print(f"{study.name}:{row} took {sum(os.times()[:4]) - start:.0f} s of CPU time", flush=True)
+        except Failure as failure:
+            print(f"{study.name}:{row} failed: {failure}", file=sys.stderr, flush=True)
+            failed.append(f"{study.name}:{row}")
+    return failed
 
 
 def main() -> None:
-    studies = ["peers", "ladder", "reliability", *figures.STUDIES, "backends"]
-    parser = argparse.ArgumentParser(
-        prog="python -m benchmarks", description="Time sepfeti, alone or beside its peers."
-    )
-    parser.add_argument("studies", nargs="*", metavar="STUDY", help=f"any of {', '.join(studies)}; default: peers")
-    parser.add_argument("--cases", nargs="+", choices=list(FINE_CELLS), default=list(FINE_CELLS), help="for peers")
-    parser.add_argument("--recount", action="store_true", help="first measure the peers' counts again")
-    parser.add_argument("--limit", type=float, default=600, help="seconds for one run of sepfeti alone (default 600)")
-    parser.add_argument("-o", "--output", type=Path, default=Path("build/benchmarks"), help="default: build/benchmarks")
-    group = parser.add_argument_group("for ladder")
-    rows = list(ladder.ROWS)
-    group.add_argument("--rows", nargs="*", choices=rows, default=rows, metavar="ROW", help=f"of {', '.join(rows)}")
-    group.add_argument("--only", choices=["sepfeti", "peers"], help="measure one side; the other's figures are kept")
-    group.add_argument("--processes", type=int, default=1, help="for sepfeti (default 1)")
-    group.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="a [solver] key")
-    group.add_argument("--pilot", type=float, default=30, help="seconds for the peers' variances on a row (default 30)")
-    group = parser.add_argument_group("for reliability")
-    group.add_argument("--effort", type=float, default=1, help="scales the peers' samples; at least 0.1 (default 1)")
-    arguments = parser.parse_args()
-    if unknown := [study for study in arguments.studies if study not in studies]:
-        parser.error(f"there is no study {unknown[0]!r}; choose from {', '.join(studies)}")
-    if min(arguments.processes, arguments.pilot, arguments.limit) <= 0:
-        parser.error("--processes, --pilot and --limit must be positive")
-    if not arguments.effort >= 0.1:
+    parser = make_parser()
+    given = parser.parse_args()
+    if not (given.pilot > 0 and given.limit > 0):
+        parser.error("--pilot and --limit must be positive")
+    if not given.effort >= 0.1:
         parser.error("--effort must be at least 0.1")
-    if arguments.recount:
-        kept = [count for count in counts.read() if count.case not in arguments.cases]
-        counts.write(kept + [count for name in arguments.cases for count in counts.Ladders(name)])
-    for study in arguments.studies or ["peers"]:
-        if study == "peers":
-            comparison.compare(arguments.cases, arguments.output)
-        elif study == "reliability":
-            reliability.compare(arguments.output, effort=arguments.effort)
-        elif study == "ladder":
-            folder = arguments.output / study
-            for row in arguments.rows:
-                if arguments.only != "sepfeti":
-                    ladder.price_peers(row, folder, arguments.pilot)
-                if arguments.only != "peers":
-                    ladder.run_product(row, folder, arguments.processes, arguments.limit, arguments.set)
-            ladder.report(folder)
-        else:
-            table = local_solvers.compare() if study == "backends" else figures.STUDIES[study](arguments.limit)
-            tables.save(table, arguments.output / study)
+    if given.page and given.studies:
+        parser.error("--page measures nothing, so it takes no study")
+    words = [] if given.page else given.studies or list(page.STUDIES)
+    chosen = chosen_rows([word for word in words if word not in OTHERS], parser)
+    options = Options(given.limit, given.pilot, petsc_python(given.petsc_python, parser))
+    if any(study.name == "peers" for study, _ in chosen):
+        for name, found in ("CHOLMOD", find_spec("sksparse")), ("GAMG", options.petsc_python):
+            if not found:
+                print(f"note: the peers lack {name}, and may be slower than they could be", flush=True)
+    if "reliability" in words:
+        from benchmarks import reliability
+
+        reliability.compare(given.output or BUILD, effort=given.effort)
+    if "backends" in words:
+        from benchmarks import local_solvers
+
+        tables.save(local_solvers.compare(), (given.output or BUILD) / "backends")
+    if chosen or given.page:
+        kept, target = (given.output, given.output / page.PAGE.name) if given.output else (KEPT, page.PAGE)
+        failed = measure(chosen, kept, options, given.older_than)
+        page.write(kept, target)
+        for study in {study.name: study for study, _ in chosen}.values():
+            print(*study.tables(study.kept(kept)).values(), sep="\n")
+        print(f"Wrote {target}")
+        if failed:
+            raise SystemExit(f"not measured: {' '.join(failed)}")
 
 
 if __name__ == "__main__":

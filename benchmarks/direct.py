@@ -14,9 +14,11 @@ from scipy.linalg import lapack
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from benchmarks.undivided import Undivided
-from sepfeti.subdomain.solvers import fronts, multifrontal
+from sepfeti.subdomain.solvers import choose
 
 Solve = Callable[[np.ndarray], np.ndarray]
+BANDED_UNKNOWNS = 100_000  # Beyond this the band takes gigabytes, and is several times slower than the others.
+AMD_UNKNOWNS = 20_000  # in 3D, where minimum degree then fills in far more than nested dissection
 BATCHED_UNKNOWNS = 2000  # Beyond this a call costs nothing beside its work, and one band is kinder to the cache.
 
 
@@ -83,11 +85,11 @@ class Multifrontal:
     def __init__(self, body: Undivided) -> None:
         pattern, self._product = body.assembly
         self._matrix = pattern.copy()
-        self._plan = fronts.analyse(pattern, np.arange(pattern.shape[0]), body.coordinates)
+        self._factorise = choose.factoriser(pattern, "builtin", body.coordinates, None)
 
     def factorise(self, coefficient: np.ndarray) -> Solve:
         self._matrix.data = self._product @ coefficient
-        return multifrontal.eliminate(self._matrix, self._plan)[0].solve
+        return self._factorise(self._matrix).solve
 
 
 def installed() -> dict[str, Callable[[Undivided], Direct]]:
@@ -96,6 +98,13 @@ def installed() -> dict[str, Callable[[Undivided], Direct]]:
     if find_spec("sksparse"):
         solvers |= {f"cholmod-{ordering}": partial(Cholmod, ordering=ordering) for ordering in ("amd", "nesdis")}
     return solvers
+
+
+def suited(body: Undivided) -> list[str]:
+    """Those of them that stand a chance on this body."""
+    size, solid = len(body.load), body.points.shape[1] == 3
+    hopeless = {"banded": size > BANDED_UNKNOWNS, "cholmod-amd": solid and size > AMD_UNKNOWNS}
+    return [name for name in installed() if not hopeless.get(name)]
 
 
 def solve_each(solver: Direct, coefficients: np.ndarray, loads: np.ndarray) -> np.ndarray:
@@ -111,8 +120,15 @@ def solve_at(body: Undivided, solver: Direct, xi: np.ndarray) -> np.ndarray:
     return np.array([solver.factorise(own)((body.load - body.lifting @ own)[:, None])[:, 0] for own in coefficients])
 
 
-def solve_mean(body: Undivided, solver: Direct) -> Solve:
-    """Solves with the mean stiffness, for the peers that take the load as certain."""
+def solve_mean(body: Undivided, name: str = "multifrontal") -> Solve:
+    """Solves with the mean stiffness, by a sparse solver that prepares for no other matrix.
+
+    It serves the peers that take the load as certain.
+    """
     if body.prescribed.any():
         raise ValueError("full Galerkin and the reduced basis take no non-zero boundary values")
-    return solver.factorise(np.concatenate([cluster.coefficient.mean for _, cluster in body.clusters]))
+    if name == "multifrontal":
+        return choose.factorise(body.mean, "builtin", body.coordinates).solve
+    from sksparse import cholmod
+
+    return cholmod.cholesky(body.mean.T, ordering_method=name.removeprefix("cholmod-")).solve_A

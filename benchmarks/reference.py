@@ -6,11 +6,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
 
 CASES = Path(__file__).parent / "cases"
 BAR = "ladder/bar"
-FINE_CELLS = {"lshape": 160, "beam": 80, "tiles-4x4": 64}  # the case files themselves hold the coarse meshes
+NODES = 800  # of a table that is made here
 
 
 def case_table(name: str, cells: int | None = None) -> dict[str, Any]:
@@ -28,6 +27,16 @@ def has_reference(name: str, cells: int | None) -> bool:
     return name == BAR or table_path(name, cells).exists()
 
 
+def write_table(path: Path, method: str, points: np.ndarray, moments: np.ndarray, errors: np.ndarray) -> None:
+    """The `moments` (2, nodes components) at some points, with their relative standard errors (2,)."""
+    columns = moments.reshape(2, len(points), -1)
+    names = [f"{moment}_{component}" for moment in ("mean", "std") for component in range(columns.shape[2])]
+    title = f"Undivided mesh, {method}. Relative standard errors {errors[0]:.0e} and {errors[1]:.0e}."
+    header = f"{title}\n{','.join([*'xyz'[: points.shape[1]], *names])}"
+    np.savetxt(path, np.hstack([points, *columns]), "%.9g", ",", header=header)
+    print(title)
+
+
 def bar_table(points: np.ndarray, log_std: float) -> np.ndarray:
     """The bar's closed form, as the rows of a table: a point moves by the compliances of the links before it."""
     (links, part), zero = np.divmod(points[:, 0], 1), np.zeros(len(points))
@@ -39,6 +48,8 @@ class Reference:
     """Independently computed statistics at some nodes of a case's mesh: its own, or that with `cells` a unit."""
 
     def __init__(self, name: str, cells: int | None, points: np.ndarray) -> None:
+        from scipy.spatial import KDTree  # here, so that a peer's run does not pay for it
+
         self.noise: float | None = None  # the standard deviation's relative standard error, if the table states it
         if name == BAR:
             table = bar_table(points, case_table(name)["region"][0]["coefficient"]["log_std"])
@@ -46,7 +57,7 @@ class Reference:
             lines = table_path(name, cells).read_text().splitlines()
             table, stated = np.loadtxt(lines, delimiter=","), re.search(r"standard errors \S+ and (\S+)\.", lines[0])
             self.noise = float(stated[1]) if stated else None
-        distance, self._nodes = KDTree(points).query(table[:, : points.shape[1]])
+        distance, self.nodes = KDTree(points).query(table[:, : points.shape[1]])
         if distance.max() > 1e-8:
             raise ValueError(f"the mesh lacks nodes of the reference table of {name}")
         self._moments = np.hsplit(table[:, points.shape[1] :], 2)
@@ -54,7 +65,7 @@ class Reference:
     def errors(self, mean: np.ndarray, std: np.ndarray) -> tuple[float, float]:
         """The relative Euclidean errors of two fields of shape (nodes, components)."""
         mean_error, std_error = (
-            float(np.linalg.norm(found[self._nodes] - wanted) / np.linalg.norm(wanted))
+            float(np.linalg.norm(found[self.nodes] - wanted) / np.linalg.norm(wanted))
             for found, wanted in zip((mean, std), self._moments)
         )
         return mean_error, std_error

@@ -1,6 +1,5 @@
 """A probability of 1e-6 on the beam: sepfeti's whole cost, subset simulation's, and an independent estimate."""
 
-import json
 import sys
 import tempfile
 from pathlib import Path
@@ -11,16 +10,17 @@ from scipy.cluster.vq import kmeans2
 from scipy.special import logsumexp, ndtr
 
 import sepfeti
-from benchmarks import direct, prices, tables
+from benchmarks import direct, tables
+from benchmarks.peers import prices
 from benchmarks.product import Row
-from benchmarks.reference import CASES, FINE_CELLS
+from benchmarks.reference import CASES
 from benchmarks.stopwatch import measure
 from benchmarks.undivided import Undivided
 
 SAG = 1.398  # passed about once in a million on the fine mesh
 TIP = 5.0, 0.0
 AIM = 0.1  # the relative standard error that the peer is priced for; sepfeti's default is half of it
-COARSE_CELLS = 10
+COARSE_CELLS, FINE_CELLS = 10, 80
 POPULATION, DRAWS, PAIRS = 4000, 30_000, 100
 CLUSTERS = 4
 
@@ -110,10 +110,10 @@ def importance_sampling(
     return float(by_draw.mean()), float(np.hypot(stats.sem(by_draw), stats.sem(by_pair)) / by_draw.mean())
 
 
-def compare(folder: Path, cells: int = FINE_CELLS["beam"], level: float = SAG, effort: float = 1.0) -> list[Row]:
+def compare(folder: Path, cells: int = FINE_CELLS, level: float = SAG, effort: float = 1.0) -> list[Row]:
     """`effort` scales the samples of the peer and of the independent estimate."""
-    commands = {name: prices.command(prices.solves, "beam", cells, name) for name in direct.installed()}
-    solve, solver = min((json.loads(measure(words).output)["solve"], name) for name, words in commands.items())
+    solvers = prices.call(prices.steps, "beam", cells)["solvers"]
+    solve, solver = min((price["solve"], name) for name, price in solvers.items())
     own = run_product(cells, level)
     rows = [{"method": "sepfeti, whole run"} | own | {"solves": round(own["cpu_seconds"] / solve)}]
 

@@ -16,9 +16,18 @@ Moments = tuple[np.ndarray, np.ndarray]  # the mean and the standard deviation, 
 
 def sobol_points(families: Sequence[str], count: int, seed: int, importance: np.ndarray | None = None) -> np.ndarray:
     """Scrambled Sobol' points (count, d). The most important inputs get the first, most even, dimensions."""
+    return inputs_at(families, unit_sobol_points(len(families), count, seed), importance)
+
+
+def unit_sobol_points(inputs: int, count: int, seed: int) -> np.ndarray:
+    """The first `count` of the sequence, in the unit cube."""
     from scipy.stats import qmc
 
-    unit = qmc.Sobol(len(families), bits=40, seed=seed).random_base2((count - 1).bit_length())[:count]
+    return qmc.Sobol(inputs, bits=40, seed=seed).random_base2((count - 1).bit_length())[:count]
+
+
+def inputs_at(families: Sequence[str], unit: np.ndarray, importance: np.ndarray | None) -> np.ndarray:
+    """From points in the unit cube (count, d) to the inputs."""
     if importance is not None:
         unit = unit[:, np.argsort(np.argsort(-importance, kind="stable"))]
     return np.where(np.array(families) == "normal", special.ndtri(unit), 2 * unit - 1)

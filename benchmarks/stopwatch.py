@@ -28,11 +28,25 @@ class Timing:
     errors: str
 
 
+class Failure(Exception):
+    """A command that a study needs gave no result."""
+
+
 def measure(command: list[str], cores: int = 1, limit: float = 3600.0) -> Timing:
     """Run a command for at most `limit` seconds."""
     words = [sys.executable, "-S", __file__, str(cores), str(limit), *command]
-    done = subprocess.run(words, cwd=REPOSITORY, env=os.environ | ONE_THREAD, stdout=subprocess.PIPE, check=True)
+    environment = os.environ | ONE_THREAD | {"PYTHONDONTWRITEBYTECODE": ""}  # an installed package is compiled too
+    done = subprocess.run(words, cwd=REPOSITORY, env=environment, stdout=subprocess.PIPE, check=True)
     return Timing(**json.loads(done.stdout))
+
+
+def output_of(command: list[str], cores: int = 1, limit: float = 3600.0, good: tuple[int, ...] = (0,)) -> Timing:
+    """`measure` for a command that must end with one of the `good` statuses."""
+    timing = measure(command, cores, limit)
+    if timing.status not in good:
+        end = f"was stopped after {limit:g} s" if timing.status is None else f"ended with status {timing.status}"
+        raise Failure(f"{' '.join(command)} {end}\n{timing.errors}".rstrip())
+    return timing
 
 
 def fastest(action: Callable[[], object], patience: float = 1.0, least: int = 3) -> float:

@@ -1,6 +1,8 @@
-"""Rows of results as CSV and as Markdown."""
+"""Rows of results as CSV and as Markdown, and putting tables into a page."""
 
 import csv
+import re
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +11,8 @@ def save(rows: list[dict[str, Any]], stem: Path, note: str = "") -> None:
     """Write STEM.csv and STEM.md, and print the latter."""
     save_csv(rows, stem)
     columns = _columns(rows)
-    lines = [[column.replace("_", " ") for column in columns], ["---"] * len(columns)]
-    lines += [[_cell(row.get(column, "")) for column in columns] for row in rows]
-    text = "".join(f"| {' | '.join(line)} |\n" for line in lines) + (f"\n{note}\n" if note else "")
+    lines = [[_cell(row.get(column, "")) for column in columns] for row in rows]
+    text = markdown([column.replace("_", " ") for column in columns], lines) + (f"\n{note}\n" if note else "")
     stem.with_suffix(".md").write_text(text)
     print(text, flush=True)
 
@@ -23,6 +24,19 @@ def save_csv(rows: list[dict[str, Any]], stem: Path) -> None:
         writer = csv.DictWriter(file, _columns(rows), lineterminator="\n")
         writer.writeheader()
         writer.writerows(rows)
+
+
+def markdown(head: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    return "".join(f"| {' | '.join(map(str, row))} |\n" for row in (head, ["---"] * len(head), *rows))
+
+
+def refreshed(page: str, texts: dict[str, str]) -> str:
+    """The page with new tables: each follows a line `<!-- table: NAME -->` and a blank one."""
+    for name, text in texts.items():
+        page, found = re.subn(rf"(<!-- table: {name} -->\n\n)(\|.*\n)*", rf"\g<1>{text}", page)
+        if found != 1:
+            raise ValueError(f"the page has {found} places for the table {name!r}")
+    return page
 
 
 def _columns(rows: list[dict[str, Any]]) -> list[str]:

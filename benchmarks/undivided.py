@@ -16,6 +16,22 @@ from sepfeti.subdomain.fem.modelling import model_region
 from sepfeti.subdomain.fem.stiffness import Cluster, MeshStiffness
 from sepfeti.subdomain.random.terms import Terms
 
+MOST_PRODUCT_ENTRIES = 10**8  # Beyond this, cells that are all alike are assembled from one cell's matrices.
+
+
+@dataclass(frozen=True)
+class AlikeCells:
+    """Stands for the matrix from a coefficient to K's data, where all cells have the matrices `unit` (q, K K)."""
+
+    scatter: sparse.csr_matrix  # from the cells' entries to K's
+    unit: np.ndarray
+
+    def __getitem__(self, rows: np.ndarray) -> "AlikeCells":
+        return AlikeCells(self.scatter[rows], self.unit)
+
+    def __matmul__(self, coefficient: np.ndarray) -> np.ndarray:
+        return self.scatter @ (coefficient.reshape(-1, len(self.unit)) @ self.unit).ravel()
+
 
 @dataclass(frozen=True)
 class Region:
@@ -27,6 +43,12 @@ class Region:
     dofs: np.ndarray  # of its unknowns among all the body's
     numbers: np.ndarray  # of its unknowns among the body's free ones; -1 where fixed
     spread: sparse.csr_matrix  # from the body's free unknowns to its own
+
+    def gather(self, vectors: np.ndarray) -> np.ndarray:
+        """`spread @ vectors`, but faster."""
+        own = vectors.take(self.numbers, axis=0)
+        own[self.numbers < 0] = 0
+        return own
 
 
 class Undivided:
@@ -75,22 +97,48 @@ class Undivided:
         """The coefficient at every quadrature point, for one input (d,)."""
         return np.concatenate([cluster.coefficient.evaluate(xi[None, r.inputs])[:, 0] for r, cluster in self.clusters])
 
+    def forces(self, xi: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+        """Column i is the exact K(xi[i]) vectors[:, i], by sepfeti's own kernel."""
+        total = np.zeros(vectors.shape)
+        for region in self.regions:
+            own, free = region.stiffness.apply(xi[:, region.inputs], region.gather(vectors)), region.numbers >= 0
+            total[region.numbers[free]] += own if free.all() else own[free]
+        return total
+
+    def project(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        """left' K_j right for all regions' terms, (J, a, b), by sepfeti's own kernel."""
+        return np.concatenate([r.stiffness.project(r.gather(left), r.gather(right)) for r in self.regions])
+
     @cached_property
-    def assembly(self) -> tuple[sparse.csr_matrix, sparse.csr_matrix]:
+    def assembly(self) -> tuple[sparse.csr_matrix, sparse.csr_matrix | AlikeCells]:
         """K's pattern, and the matrix whose product with `coefficient(xi)` is K's data."""
-        size, first, parts = len(self.free), 0, []
+        size, first, parts, alike = len(self.free), 0, [], self._alike_cell()
         for region, cluster in self.clusters:
-            unit = cluster.strain.transpose(0, 1, 3, 2) @ cluster.strain
-            numbers = region.numbers[cluster.unknowns]
+            numbers = region.numbers[cluster.unknowns].astype(np.int64)
             rows, columns = numbers[:, None, :, None], numbers[:, None, None, :]
-            points = first + np.arange(unit.shape[0] * unit.shape[1]).reshape(*unit.shape[:2], 1, 1)
+            if alike is None:
+                unit = cluster.strain.transpose(0, 1, 3, 2) @ cluster.strain
+                points = first + np.arange(unit.shape[0] * unit.shape[1]).reshape(*unit.shape[:2], 1, 1)
+            else:
+                unit = np.ones((len(numbers), 1, *alike.shape[1:]))
+                points = first + np.arange(unit.size).reshape(unit.shape)
             kept = (np.abs(unit) > 1e-14 * np.abs(unit).max()) & (rows >= 0) & (columns >= 0)
             parts.append([array[kept] for array in np.broadcast_arrays(unit, rows * size + columns, points)])
             first += points.size
         values, keys, points = map(np.concatenate, zip(*parts))
         keys, entries = np.unique(keys, return_inverse=True)
         product = sparse.csr_matrix((values, (entries, points)), shape=(len(keys), first))
-        return sparse.csr_matrix((product @ np.ones(first), np.divmod(keys, size)), shape=(size, size)), product
+        pattern = sparse.csr_matrix((product @ np.ones(first), np.divmod(keys, size)), shape=(size, size))
+        return pattern, product if alike is None else AlikeCells(product, alike.reshape(len(alike), -1))
+
+    def _alike_cell(self) -> np.ndarray | None:
+        """The matrices (q, K, K) of every cell's points, if they are the same and the plain product is too large."""
+        strains = [cluster.strain for _, cluster in self.clusters]
+        one = strains[0][0]
+        if sum(map(len, strains)) * len(one) * one.shape[-1] ** 2 <= MOST_PRODUCT_ENTRIES:
+            return None
+        same = all(own.shape[1:] == one.shape and np.abs(own - one).max() < 1e-10 * one.max() for own in strains)
+        return one.transpose(0, 2, 1) @ one if same else None
 
     @cached_property
     def lifting(self) -> sparse.csr_matrix:

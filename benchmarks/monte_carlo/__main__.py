@@ -9,9 +9,8 @@ from benchmarks.monte_carlo import multilevel
 from benchmarks.monte_carlo.levels import Level, finest_level
 from benchmarks.monte_carlo.mirrored import Mirrored
 from benchmarks.monte_carlo.pricing import Pilot, choose_solver
-from benchmarks.reference import case_table, table_path
+from benchmarks.reference import NODES, case_table, table_path, write_table
 
-NODES = 800
 RUN_ERROR = 1e-2  # of one multilevel run, whose samples must fit in memory
 PILOT = 10.0  # seconds
 Found = tuple[str, np.ndarray, np.ndarray]  # the method, the moments (2, probes) and their relative standard errors
@@ -46,13 +45,7 @@ def main() -> None:
         parser.error("a standard error takes at least 2 pairs or runs")
     level, nodes = finest_level(case_table(arguments.case, arguments.cells), NODES)
     method, moments, errors = (by_pairs if arguments.pairs else by_levels)(level, count, np.random.default_rng(2))
-    names = [f"{moment}_{component}" for moment in ("mean", "std") for component in range(level.body.components)]
-    title = f"Undivided mesh, {method}. Relative standard errors {errors[0]:.0e} and {errors[1]:.0e}."
-    columns = np.hstack([level.body.points[nodes], *moments.reshape(2, len(nodes), -1)])
-    np.savetxt(
-        table_path(arguments.case, arguments.cells), columns, "%.9g", ",", header=f"{title}\nx,y,{','.join(names)}"
-    )
-    print(title)
+    write_table(table_path(arguments.case, arguments.cells), method, level.body.points[nodes], moments, errors)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,8 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.paper.figures import FIGURES
 from benchmarks.paper.study import EXAMPLES, run_study
-from benchmarks.paper.tables import refreshed, tables
+from benchmarks.paper.tables import tables
+from benchmarks.tables import refreshed
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 

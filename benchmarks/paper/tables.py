@@ -1,12 +1,12 @@
 """The studies' numbers as Markdown tables, and putting them into a page."""
 
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from benchmarks.paper.interface import FORMS
 from benchmarks.paper.study import PRECONDITIONERS, Study
+from benchmarks.tables import markdown
 
 
 def tables(studies: Sequence[Study]) -> dict[str, str]:
@@ -42,12 +42,12 @@ def tables(studies: Sequence[Study]) -> dict[str, str]:
     ]
     start = ["Example", "Rank"]
     return {
-        "errors": _markdown([*start, "Energy", "Error in the mean", "Error in the std", "Probe's quantiles"], errors),
-        "rises": _markdown(["Example", "Energy rises", "Error in the mean rises", "Error in the std rises"], rises),
-        "interface": _markdown(
+        "errors": markdown([*start, "Energy", "Error in the mean", "Error in the std", "Probe's quantiles"], errors),
+        "rises": markdown(["Example", "Energy rises", "Error in the mean rises", "Error in the std rises"], rises),
+        "interface": markdown(
             [*start, "W", "None, the paper's form", "None, W folded in", "Lumped", "Dirichlet"], interface
         ),
-        "block": _markdown([*start, *(f'`"{name}"`' for name in PRECONDITIONERS)], block),
+        "block": markdown([*start, *(f'`"{name}"`' for name in PRECONDITIONERS)], block),
     }
 
 
@@ -61,15 +61,6 @@ def quantile_error(study: Study, rank: int) -> float:
     return float(np.abs(found / wanted - 1).max())
 
 
-def refreshed(page: str, texts: dict[str, str]) -> str:
-    """The page with new tables: each follows a line `<!-- table: NAME -->` and a blank one."""
-    for name, text in texts.items():
-        page, found = re.subn(rf"(<!-- table: {name} -->\n\n)(\|.*\n)*", rf"\g<1>{text}", page)
-        if found != 1:
-            raise ValueError(f"the page has {found} places for the table {name!r}")
-    return page
-
-
 def _rises(study: Study, values: Sequence[float]) -> str:
     ranks = [str(rank) for rank, change in zip(study.example.ranks[1:], np.diff(values)) if change > 0]
     return f"at rank {', '.join(ranks)}" if ranks else "never"
@@ -77,7 +68,3 @@ def _rises(study: Study, values: Sequence[float]) -> str:
 
 def _size(value: float) -> str:
     return f"{value:.3g}" if value < 999 else f"{value:.1e}".replace("e+0", "e").replace("e+", "e")
-
-
-def _markdown(head: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    return "".join(f"| {' | '.join(map(str, row))} |\n" for row in (head, ["---"] * len(head), *rows))

@@ -5,9 +5,9 @@ import sys
 import numpy as np
 import pytest
 
-from benchmarks import counts
-from benchmarks.comparison import Prices, candidates
-from benchmarks.counts import Count
+from benchmarks.peers import counts
+from benchmarks.peers.counts import Count
+from benchmarks.performance.rivals import Prices, candidates
 from benchmarks.stopwatch import measure
 
 
@@ -20,8 +20,11 @@ def ladder(method, *rungs):
     [
         (ladder(counts.MONTE_CARLO, (0, 100, 1e-2)), [10_000]),
         (ladder(counts.MIRRORED, (0, 100, 2e-3)), [400]),
-        (ladder(counts.SOBOL, (0, 100, 1e-2), (0, 10_000, 1e-4)), [1000]),
-        (ladder(counts.SOBOL, (0, 100, 1e-2), (0, 1000, 2e-3)), [2000]),
+        (ladder(counts.SOBOL, (0, 64, 1e-2), (0, 4096, 1e-4)), [512]),
+        (ladder(counts.SOBOL, (0, 1024, 1.1e-3), (0, 1448, 2e-3), (0, 2048, 5.5e-4)), [1126]),
+        (ladder(counts.SOBOL, (0, 1024, 4e-3), (0, 1448, 1e-3), (0, 2048, 9e-4)), [1448]),
+        (ladder(counts.SOBOL, (0, 128, 1e-2), (0, 1024, 2e-3)), [2048]),
+        (ladder(counts.LEAST_SQUARES, (1, 128, 1e-2), (1, 256, 2e-3), (2, 362, 9e-4), (2, 512, 8e-4)), [362]),
         (ladder(counts.SMOLYAK, (1, 21, 1e-2), (2, 221, 1e-4)), [221]),
         (ladder(counts.GALERKIN, (2, 1, 1e-1), (2, 2, 2e-3), (3, 1, 1e-1), (3, 2, 1e-5), (3, 3, 1e-6)), [2]),
         (ladder(counts.SMOLYAK, (1, 21, 1e-2)), []),
@@ -32,7 +35,7 @@ def test_the_least_work_that_reaches_an_error(rungs, solves):
 
 
 def test_a_galerkin_iteration_costs_one_product_and_a_column_for_each_term():
-    prices = Prices(solve=2.0, column=0.1, products={3: 5.0}, memory=0.0, unknowns=1)
+    prices = Prices({"direct": {"solve": 3.0, "column": 0.1}, "gamg": {"solve": 2.0}}, {3: 5.0}, unknowns=1, inputs=1)
     assert prices.seconds(ladder(counts.GALERKIN, (3, 4, 1e-3))[0]) == pytest.approx(2 + 4 * (5 + 10 * 0.1))
 
 

@@ -8,6 +8,7 @@ import pytest
 from support.commands import REPOSITORY
 
 from benchmarks.paper import figures, interface, study, tables
+from benchmarks.tables import refreshed
 from sepfeti import solve
 
 
@@ -44,5 +45,5 @@ def test_a_short_study_from_the_solves_to_the_page():
     assert done.block_iterations[3]["none"] > 1.5 * done.block_iterations[3]["lumped"]
     for draw in figures.FIGURES:
         draw([done]).draw_without_rendering()
-    page = tables.refreshed((REPOSITORY / "docs" / "paper.md").read_text(encoding="utf-8"), tables.tables([done]))
+    page = refreshed((REPOSITORY / "docs" / "paper.md").read_text(encoding="utf-8"), tables.tables([done]))
     assert "| Beam | 3 |" in page and "| L-shape |" not in page

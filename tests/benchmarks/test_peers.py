@@ -1,6 +1,7 @@
 """The peers of the benchmark give the right statistics."""
 
 import itertools
+import sys
 from functools import partial
 
 import numpy as np
@@ -9,10 +10,11 @@ from scipy import special
 from scipy.sparse.linalg import spsolve
 
 from benchmarks import direct, sampling
-from benchmarks.full_galerkin import FullGalerkin
-from benchmarks.reduced_basis import ReducedBasis
+from benchmarks.peers import prices, references
+from benchmarks.peers.full_galerkin import FullGalerkin
+from benchmarks.peers.reduced_basis import ReducedBasis
 from benchmarks.reference import Reference
-from benchmarks.undivided import Undivided
+from benchmarks.undivided import AlikeCells, Undivided
 from sepfeti.subdomain.random import chaos
 
 FEW_INPUTS = ["region.1.coefficient.terms=2", "region.2.coefficient.terms=1"]
@@ -82,15 +84,38 @@ def test_full_galerkin_solves_the_system_that_quadrature_assembles(body):
     system = np.einsum("q,qa,qb,qij->aibj", weights, basis, basis, matrices, optimize=True)
     load = np.outer(np.eye(10)[0], body.load)
     expected = np.linalg.solve(system.reshape(load.size, -1), load.ravel()).reshape(load.shape)
-    *_, (mean, std) = FullGalerkin(body, 2).iterates(direct.solve_mean(body, direct.Banded(body)))
+    *_, (mean, std) = FullGalerkin(body, 2).iterates(direct.solve_mean(body))
     np.testing.assert_allclose([mean, std], [expected[0], np.linalg.norm(expected[1:], axis=0)], atol=1e-7)
 
 
 def test_reduced_basis(body, assert_right):
-    basis = ReducedBasis(body, direct.solve_mean(body, direct.Banded(body)))
+    basis = ReducedBasis(body, direct.solve_mean(body))
     basis.grow()
     basis.grow()
-    assert_right(basis.moments(basis.sample(2**14)), 1e-3)
+    assert_right(basis.moments(basis.sample(sampling.unit_sobol_points(3, 2**14, 0))), 1e-3)
+
+
+def test_a_reference_loses_the_bias_of_its_basis_and_knows_its_error(body, assert_right):
+    moments, errors = references.estimate(body, np.arange(len(body.points)), 0, 256, 64)  # a basis of one vector
+    assert_right(moments[:, body.free], 4 * errors.max())
+    basis = ReducedBasis(body, direct.solve_mean(body))
+    with pytest.raises(AssertionError):
+        assert_right(basis.moments(basis.sample(sampling.unit_sobol_points(3, 2048, 0))), 4 * errors.max())
+
+
+def test_cells_that_are_alike_are_assembled_from_one(monkeypatch):
+    monkeypatch.setattr("benchmarks.undivided.MOST_PRODUCT_ENTRIES", 0)
+    cube = Undivided.named("cube", 1)
+    xi = chaos.sample(cube.families, 1, np.random.default_rng(0))
+    assert isinstance(cube.assembly[1], AlikeCells)
+    found = direct.solve_at(cube, direct.Banded(cube), xi)[0]
+    np.testing.assert_allclose(found, spsolve(stiffness(cube, xi[0]), cube.load), atol=1e-10)
+
+
+@pytest.mark.petsc
+def test_multigrid_is_timed_at_the_accuracy_that_the_statistics_need():
+    found = prices.steps("cube", 3, petsc_python=sys.executable)["solvers"][prices.GAMG]
+    assert 0 < found["error"] < 2e-4
 
 
 def test_the_undivided_problem_is_that_of_the_reference_table():

@@ -1,8 +1,9 @@
-"""How much work each peer needs for a given true error, measured on the coarse meshes.
+"""How much work each peer needs for a given true error: on a coarse mesh, but for the reduced basis.
 
 Counts depend neither on the machine nor on its load, so they are kept in counts.csv.
 """
 
+import argparse
 import csv
 import itertools
 from collections.abc import Iterator
@@ -14,11 +15,11 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import direct, sampling
-from benchmarks.full_galerkin import FullGalerkin
 from benchmarks.monte_carlo.levels import finest_level
 from benchmarks.monte_carlo.mirrored import Mirrored
 from benchmarks.monte_carlo.pricing import MIRRORED, MONTE_CARLO
-from benchmarks.reduced_basis import ReducedBasis
+from benchmarks.peers.full_galerkin import FullGalerkin
+from benchmarks.peers.reduced_basis import ReducedBasis
 from benchmarks.reference import Reference, case_table
 from benchmarks.undivided import Undivided
 from sepfeti.subdomain.random import chaos
@@ -27,14 +28,15 @@ FILE = Path(__file__).with_name("counts.csv")
 SOBOL, SMOLYAK, LEAST_SQUARES = "scrambled Sobol'", "Smolyak", "least-squares chaos"
 GALERKIN, REDUCED_BASIS = "full Galerkin", "reduced basis"
 
+COARSE_CELLS = {"lshape": None, "beam": None, "tiles-4x4": None, "cube": 2}  # None: the case file's own
 ENOUGH = 1e-3  # a peer's ladder ends below this error
 SAMPLES = [round(2 ** (step / 2)) for step in range(12, 27)]  # 64 to 8,192
-REDUCED_SAMPLES = [2**power for power in range(10, 15)]
+REDUCED_SAMPLES = [2**power for power in range(6, 15)]
 SCRAMBLINGS = 4
 MOST_SMOLYAK_SOLVES = 20_000
 MOST_FITTED_TERMS = 2000
 MOST_GALERKIN_ENTRIES = 1e8
-MOST_ROUNDS = 20
+MOST_ROUNDS = 24
 
 
 @dataclass(frozen=True)
@@ -71,16 +73,17 @@ class Ladders:
     """Each peer on one case's coarse mesh, from a little work up to enough."""
 
     def __init__(self, name: str) -> None:
-        self._name, self._body = name, Undivided.named(name)
-        self._reference = Reference(name, None, self._body.points)
+        self._name, self._cells = name, COARSE_CELLS[name]
+        self._body = Undivided.named(name, self._cells)
+        self._reference = Reference(name, self._cells, self._body.points)
         self._model = partial(direct.solve_at, self._body, direct.Banded(self._body))
         self._families = self._body.families
         self._importance = sampling.importance(self._model, len(self._families))
-        self._solve_mean = direct.solve_mean(self._body, direct.Multifrontal(self._body))
+        self._solve_mean = direct.solve_mean(self._body)
 
     def __iter__(self) -> Iterator[Count]:
         samplers = self.monte_carlo(), self.mirrored(), self.sobol_and_least_squares()
-        return itertools.chain(*samplers, self.smolyak(), self.galerkin(), self.reduced_basis())
+        return itertools.chain(*samplers, self.smolyak(), self.galerkin())
 
     def monte_carlo(self) -> Iterator[Count]:
         rng, samples = np.random.default_rng(0), 256
@@ -88,7 +91,7 @@ class Ladders:
         yield self._count(MONTE_CARLO, 0, samples, 0, list(runs))
 
     def mirrored(self) -> Iterator[Count]:
-        rng, pairs, (level, _) = np.random.default_rng(0), 256, finest_level(case_table(self._name))
+        rng, pairs, (level, _) = np.random.default_rng(0), 256, finest_level(case_table(self._name, self._cells))
         sampler, free = Mirrored(level, direct.Banded(level.body)), level.body.free
         known = sampler.control_mean()
         runs = (sampler.sample(pairs, rng).moments(known) for _ in range(24))
@@ -134,17 +137,6 @@ class Ladders:
                     break  # at this degree's floor
                 errors.append(count.error)
 
-    def reduced_basis(self) -> Iterator[Count]:
-        basis = ReducedBasis(self._body, self._solve_mean)
-        for rounds in range(1, MOST_ROUNDS + 1):
-            basis.grow()
-            coordinates = basis.sample(REDUCED_SAMPLES[-1])
-            for samples in REDUCED_SAMPLES:
-                runs = [basis.moments(coordinates[:samples])]
-                yield (count := self._count(REDUCED_BASIS, rounds, samples, basis.vectors.shape[1], runs))
-            if count.error < ENOUGH / 2:  # a larger basis may do with fewer samples
-                return
-
     def _sobol(self, count: int, seed: int) -> np.ndarray:
         return sampling.sobol_points(self._families, count, seed, self._importance)
 
@@ -152,3 +144,36 @@ class Ladders:
         """With the root mean square errors of the runs."""
         errors = np.array([self._reference.errors(*map(self._body.field, moments)) for moments in runs])
         return Count(self._name, method, order, solves, terms, *np.sqrt(np.mean(errors**2, axis=0)).tolist())
+
+
+def reduced_basis(name: str, cells: int) -> Iterator[Count]:
+    """Its counts are found on the fine mesh itself, and kept under the name CASE@CELLS."""
+    body = Undivided.named(name, cells)
+    reference = Reference(name, cells, body.points)
+    basis = ReducedBasis(body, direct.solve_mean(body, direct.suited(body)[-1]))
+    unit = sampling.unit_sobol_points(len(body.families), REDUCED_SAMPLES[-1], 0)
+    reached = False
+    for rounds in range(1, MOST_ROUNDS + 1):
+        basis.grow()
+        coordinates, rows = basis.sample(unit), np.isin(body.free // body.components, reference.nodes)
+        for samples in REDUCED_SAMPLES:
+            moments = np.zeros((2, len(rows)))
+            moments[:, rows] = basis.moments(coordinates[:samples], rows)
+            errors = reference.errors(*map(body.field, moments))
+            yield Count(f"{name}@{cells}", REDUCED_BASIS, rounds, samples, basis.vectors.shape[1], *errors)
+        if reached:  # one round more, since a larger basis may do with fewer samples
+            return
+        reached = max(errors) < ENOUGH
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.peers.counts", description=__doc__)
+    parser.add_argument("case", choices=list(COARSE_CELLS), help="whose counts are measured again")
+    parser.add_argument("--cells", type=int, help="measure instead the reduced basis's, at this many cells a unit")
+    given = parser.parse_args()
+    measured = list(reduced_basis(given.case, given.cells) if given.cells else Ladders(given.case))
+    write([count for count in read() if count.case != measured[0].case] + measured)
+
+
+if __name__ == "__main__":
+    main()
