@@ -8,7 +8,7 @@ import numpy as np
 from sepfeti.interface.condensed import ModeSystem
 from sepfeti.interface.messages import ModeShare
 from sepfeti.interface.remote import Remote
-from sepfeti.interface.shared.neighbours import Letters
+from sepfeti.interface.shared.neighbours import Letters, joined
 
 # Every subdomain writes to every solver, so a solver must have enough draws, and there must be enough subdomains.
 FEWEST_DRAWS, SUBDOMAINS_EACH = 16, 4
@@ -29,7 +29,7 @@ class DealtSystems:
         solvers = self._solvers.subdomains
         solvers = solvers[:: -(-len(solvers) // max(draws // FEWEST_DRAWS, 1))]
         mail = shares.apply(_hands, solvers).deliver(solvers)
-        return self._solvers.among(solvers).apply(_solve, mail.here).deliver(shares.subdomains).apply(_joined)
+        return self._solvers.among(solvers).apply(_solve, mail.here).deliver(shares.subdomains).apply(joined)
 
 
 def _hands(share: ModeShare, solvers: Sequence[int]) -> dict[int, ModeShare]:
@@ -42,7 +42,3 @@ def _hands(share: ModeShare, solvers: Sequence[int]) -> dict[int, ModeShare]:
 
 def _solve(system: ModeSystem, shares: dict[int, ModeShare]) -> Letters:
     return dict(zip(shares, system.solve(list(shares.values()))))
-
-
-def _joined(mail: Letters) -> np.ndarray:
-    return np.hstack(list(mail.values()))

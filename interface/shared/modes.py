@@ -14,7 +14,7 @@ from sepfeti.interface.shared.shares import Copies
 from sepfeti.interface.shared.tree import Hierarchy, Summand, TreeSolver
 
 ROUNDING = 1e-12
-PAIRINGS = 2  # in the tree of the modes: many columns make a large front dear
+PAIRINGS, LANES = 2, 8  # in the tree of the modes: many columns make a large front dear
 ENTRY_SECONDS, FULL_ROW = 6e-11, 1000  # one entry of the factor in one solve; the most entries for each mode
 
 
@@ -41,7 +41,7 @@ class ModeSpace:
         shared = sparse.csr_array(sight @ sight.T)
         faces = np.hsplit(np.array([shared.indices, shared.data]), shared.indptr[1:-1])
         labels = stiffnesses.place(each(Labels(own, copies[own]) for own in numbers))
-        return cls(Hierarchy(stiffnesses, faces, PAIRINGS), labels, len(copies), stiffnesses)
+        return cls(Hierarchy(stiffnesses, faces, PAIRINGS, LANES), labels, len(copies), stiffnesses)
 
     @property
     def cost(self) -> float:
@@ -152,7 +152,11 @@ class InterfaceModes:
     """
 
     def __init__(self, neighbours: Remote[Neighbours], faces: Sequence[np.ndarray]) -> None:
-        self._patches, self._tree, self._count = neighbours.apply(Patches), Hierarchy(neighbours, faces, PAIRINGS), 0
+        self._patches, self._tree, self._count = (
+            neighbours.apply(Patches),
+            Hierarchy(neighbours, faces, PAIRINGS, LANES),
+            0,
+        )
 
     def add(self, traces: Copies, threshold: float) -> Copies:
         """Take on the new directions in continuous `traces`, and leave each subdomain those that it sees."""

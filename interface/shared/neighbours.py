@@ -43,4 +43,10 @@ class Neighbours:
 
 
 def paired(mail: Letters) -> np.ndarray:
+    """The letters' rows, one after another."""
     return np.concatenate(list(mail.values()))
+
+
+def joined(mail: Letters) -> np.ndarray:
+    """The letters' columns, one after another."""
+    return np.hstack(list(mail.values())) if len(mail) > 1 else next(iter(mail.values()))

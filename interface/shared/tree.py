@@ -1,10 +1,11 @@
 """A direct solver for a matrix that is the sum of the subdomains' small dense ones: multifrontal, up a tree of groups.
 
-Each group's first subdomain sums its members' matrices into a *front*, eliminates the unknowns that no other group
-sees, and passes the rest on. So no process holds the whole matrix, its factor or a right-hand side.
+For each group, one subdomain sums the members' matrices into a *front*, eliminates the unknowns that no other group
+sees, and passes the rest on. So no process holds the whole matrix, its factor or a right-hand side. The larger fronts
+may be copied to several subdomains, their *lanes*, which share the columns of a solve.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -14,9 +15,10 @@ from scipy.linalg import lapack
 
 from sepfeti.interface.remote import Remote, each
 from sepfeti.interface.rigid import SHIFT
-from sepfeti.interface.shared.neighbours import Letters, paired
+from sepfeti.interface.shared.neighbours import Letters, joined, paired
 
 ONE_FRONT = 16  # subdomains; so few are not worth the exchanges of a tree
+LANE_COLUMNS = 16  # the fewest that are worth a lane
 MOST_SHIFTS = 8  # each four times the last
 
 
@@ -36,25 +38,45 @@ class _Remainder(NamedTuple):
     diagonal: np.ndarray
 
 
-class Hierarchy:
-    """Nested groups of subdomains, from their `faces`. A group has up to 2 ** `pairings` members."""
+class Route(NamedTuple):
+    """For a subdomain that works on a level: who carry on above it, and for whom it factorises, itself included."""
 
-    def __init__(self, anything: Remote[Any], faces: Sequence[np.ndarray], pairings: int) -> None:
+    parents: list[int]
+    lanes: list[int]
+
+
+class Hierarchy:
+    """Nested groups of subdomains, from their `faces`. A group has up to 2 ** `pairings` members.
+
+    `routes` has a `Remote` for each level, the first of which is that of the subdomains themselves.
+    """
+
+    def __init__(self, anything: Remote[Any], faces: Sequence[np.ndarray], pairings: int, lanes: int = 1) -> None:
         count = len(faces)
         starts = np.cumsum([0, *(own.shape[1] for own in faces)])
         neighbours, sizes = np.hstack(faces)
         graph = sparse.csr_array((sizes.astype(float), neighbours, starts), (count, count))
-        # By level, the subdomains that stand for its groups. The first level's groups are the subdomains themselves.
-        self.hosts: list[Sequence[int]] = [range(count)]
-        self.parents: list[Remote[int]] = []
-        while len(hosts := self.hosts[-1]) > 1 or not self.parents:
+        self.routes: list[Remote[Route]] = []
+        hosts = np.arange(count)[:, None]  # by group and lane, ascending
+        while len(hosts) > 1 or not self.routes:
             groups = np.arange(len(hosts)) * (count > ONE_FRONT)
             for _ in range(pairings if count > ONE_FRONT else 0):
                 pairs, graph = _paired_up(graph)
                 groups = pairs[groups]
-            firsts = np.array(hosts)[np.unique(groups, return_index=True)[1]]
-            self.parents.append(anything.among(hosts).place(each(firsts[groups].tolist())))
-            self.hosts.append(firsts.tolist())
+            above = hosts[np.unique(groups, return_index=True)[1], :1]
+            if self.routes and lanes > 1:
+                above = (np.arange(len(above) * lanes) * count // (len(above) * lanes)).reshape(-1, lanes)
+            self._add_level(anything, hosts, above[groups].reshape(*hosts.shape, -1))
+            hosts = above
+        self._add_level(anything, hosts, np.zeros((*hosts.shape, 0), int))
+
+    def _add_level(self, anything: Remote[Any], hosts: np.ndarray, parents: np.ndarray) -> None:
+        routes = (
+            Route(own, [] if lane else lanes)
+            for lanes, by_lane in zip(hosts.tolist(), parents.tolist())
+            for lane, own in enumerate(by_lane)
+        )
+        self.routes.append(anything.among(hosts.ravel().tolist()).place(each(routes)))
 
 
 def _paired_up(graph: sparse.csr_array) -> tuple[np.ndarray, sparse.csr_array]:
@@ -77,22 +99,21 @@ def _paired_up(graph: sparse.csr_array) -> tuple[np.ndarray, sparse.csr_array]:
 class Front:
     """The sum of a group's remainders, with its own unknowns first and eliminated."""
 
-    def __init__(self, parent: int | None, mail: dict[int, _Remainder]) -> None:
-        self._parent = parent
-        summands, seen, diagonals = zip(*mail.values())
+    def __init__(self, remainders: Iterable[_Remainder]) -> None:
+        summands, seen, diagonals = zip(*remainders)
         numbers, first, places = np.unique(np.concatenate([e.numbers for e in summands]), True, True)
         copies, seen = np.concatenate([e.copies for e in summands])[first], np.bincount(places, np.concatenate(seen))
         order = np.argsort(seen < copies, kind="stable")
-        self._size, self._places = int(np.count_nonzero(seen == copies)), np.argsort(order)[places]
+        self._size, places = int(np.count_nonzero(seen == copies)), np.argsort(order)[places]
         ends = np.cumsum([len(summand.numbers) for summand in summands]).tolist()
-        self._spans = dict(zip(mail, map(slice, [0, *ends], ends)))
-        entries = np.ones(len(places), np.float32), np.argsort(self._places, kind="stable")
-        starts = np.r_[0, np.cumsum(np.bincount(self._places))]
+        self._members = np.split(places, ends[:-1])
+        entries = np.ones(len(places), np.float32), np.argsort(places, kind="stable")
+        starts = np.r_[0, np.cumsum(np.bincount(places))]
         self._assembly = sparse.csr_array((*entries, starts), (len(numbers), len(places)))
 
         matrix, size = np.zeros((len(numbers), len(numbers))), self._size
-        for summand, span in zip(summands, self._spans.values()):
-            matrix[self._places[span, None], self._places[span]] += summand.matrix
+        for summand, own in zip(summands, self._members):
+            matrix[own[:, None], own] += summand.matrix
         diagonal = self._assembly @ np.concatenate(diagonals)
         inverse_root = _inverse_root(matrix[:size, :size], diagonal[:size])
         half = inverse_root @ matrix[:size, size:]
@@ -100,30 +121,27 @@ class Front:
         self._response = inverse_root.T @ np.hstack([inverse_root, -half])
         rest = order[size:]
         summand = Summand(numbers[rest], copies[rest], matrix[size:, size:] - half.T @ half)
-        self._remainder: _Remainder | None = _Remainder(summand, seen[rest], diagonal[size:])
+        self._remainder = [_Remainder(summand, seen[rest], diagonal[size:])]
 
-    def remainder(self) -> dict[int, _Remainder]:
-        """For the parent, once."""
-        remainder, self._remainder = self._remainder, None
-        assert self._parent is not None
-        assert remainder is not None
-        return {self._parent: remainder}
+    def remainder(self) -> _Remainder:
+        """What is left for the parent. It is given only once."""
+        return self._remainder.pop()
 
     def assemble(self, mail: Letters) -> np.ndarray:
         return self._assembly @ paired(mail)
 
-    def rise(self, forces: np.ndarray) -> Letters:
+    def rise(self, forces: np.ndarray) -> np.ndarray:
         """The forces that are left for the parent."""
-        assert self._parent is not None
-        size = self._size
-        return {self._parent: forces[size:] + self._in(forces.dtype)[:, size:].T @ forces[:size]}
+        left = self._in(forces.dtype)[:, self._size :].T @ forces[: self._size]
+        left += forces[self._size :]
+        return left
 
-    def fall(self, forces: np.ndarray, mail: Letters) -> Letters:
-        """The members' solutions, given that which the parent has found. This uses up the `forces`."""
-        if mail:
-            [forces[self._size :]] = mail.values()
+    def fall(self, forces: np.ndarray, found: np.ndarray | None) -> list[np.ndarray]:
+        """The members' solutions, given what the parent has `found`. This uses up the `forces`."""
+        if found is not None:
+            forces[self._size :] = found
         forces[: self._size] = self._in(forces.dtype) @ forces
-        return {member: forces[self._places[span]] for member, span in self._spans.items()}
+        return [forces[own] for own in self._members]
 
     def _in(self, precision: np.dtype) -> np.ndarray:
         """Forces in single precision are solved in that, which is twice as fast."""
@@ -145,41 +163,71 @@ def _inverse_root(matrix: np.ndarray, diagonal: np.ndarray) -> np.ndarray:
     raise np.linalg.LinAlgError("Matrix is not positive definite")
 
 
+class Lane:
+    """A front where it works. Between the two passes of a solve it holds its columns of the forces, if it has any."""
+
+    def __init__(self, route: Route, mail: dict[int, Front]) -> None:
+        self._parents, [self._front] = route.parents, mail.values()
+        self._held: tuple[list[int], np.ndarray] | None = None
+
+    def rise(self, mail: Letters) -> Letters:
+        if not mail:
+            return {}
+        self._held = list(mail), self._front.assemble(mail)
+        return _dealt(self._parents, self._front.rise(self._held[1])) if self._parents else {}
+
+    def fall(self, mail: Letters) -> Letters:
+        if self._held is None:
+            return {}
+        (members, forces), self._held = self._held, None
+        return dict(zip(members, self._front.fall(forces, joined(mail) if mail else None)))
+
+
 class TreeSolver:
     """The factor of the sum of the subdomains' `summands`."""
 
-    def __init__(self, tree: Hierarchy, summands: Remote[Summand]) -> None:
-        self._tree, self._fronts = tree, list[Remote[Front]]()
-        letters = tree.parents[0].apply(_to_parent, summands.apply(_whole).here)
-        for hosts, parents in zip(tree.hosts[1:], [*tree.parents[1:], None]):
-            mail = letters.deliver(hosts)
-            self._fronts.append(mail.make(Front, None if parents is None else parents.here, mail.here))
-            if parents is not None:
-                letters = self._fronts[-1].keep(Front.remainder)
+    def __init__(self, hierarchy: Hierarchy, summands: Remote[Summand]) -> None:
+        self._routes, self._levels = hierarchy.routes[0], list[Remote[Lane]]()
+        letters, copies = self._routes.apply(_whole, summands.here), []
+        for routes in hierarchy.routes[1:]:
+            fronts = routes.apply(_front, letters.deliver(routes.subdomains).here)
+            letters = routes.apply(_left_over, fronts.here)
+            copies.append((routes, routes.apply(_copies, fronts.here)))
+        for routes, letters_with_fronts in copies:
+            self._levels.append(routes.apply(Lane, letters_with_fronts.deliver(routes.subdomains).here))
 
     def solve(self, forces: Remote[np.ndarray]) -> Remote[np.ndarray]:
         """Each subdomain's rows (k, n) of the solution, under the sum of their `forces` (k, n)."""
-        letters, summed = self._tree.parents[0].apply(_to_parent, forces.here), []
-        for fronts in self._fronts:
-            mail = letters.deliver(fronts.subdomains)
-            summed.append(fronts.keep(Front.assemble, mail.here))
-            if fronts is not self._fronts[-1]:
-                letters = fronts.keep(Front.rise, summed[-1].here)
-        found: Letters = {}
-        for fronts, members in zip(self._fronts[::-1], self._tree.hosts[-2::-1]):
-            mail = fronts.keep(Front.fall, summed.pop().here, found).deliver(members)
-            found = mail.here
-        return mail.apply(_only)
+        letters = self._routes.apply(_first_letter, forces.here)
+        for level in self._levels:
+            letters = level.keep(Lane.rise, letters.deliver(level.subdomains).here)
+        for level, below in zip(self._levels[::-1], [*self._levels[-2::-1], self._routes]):
+            letters = level.keep(Lane.fall, letters.here).deliver(below.subdomains)  # the root has written none
+        return letters.apply(joined)
 
 
-def _whole(summand: Summand) -> _Remainder:
-    return _Remainder(summand, np.ones(len(summand.numbers)), summand.matrix.diagonal())
+def _whole(route: Route, summand: Summand) -> dict[int, _Remainder]:
+    return {route.parents[0]: _Remainder(summand, np.ones(len(summand.numbers)), summand.matrix.diagonal())}
 
 
-def _to_parent(parent: int, message: Any) -> dict[int, Any]:
-    return {parent: message}
+def _front(route: Route, mail: dict[int, _Remainder]) -> Front | None:
+    return Front(mail.values()) if route.lanes else None
 
 
-def _only(mail: Letters) -> np.ndarray:
-    [message] = mail.values()
-    return message
+def _left_over(route: Route, front: Front | None) -> dict[int, _Remainder]:
+    return {} if front is None else dict.fromkeys(route.parents[:1], front.remainder())
+
+
+def _copies(route: Route, front: Any) -> dict[int, Front]:
+    return dict.fromkeys(route.lanes, front)
+
+
+def _first_letter(route: Route, forces: np.ndarray) -> Letters:
+    return {route.parents[0]: forces}
+
+
+def _dealt(lanes: list[int], forces: np.ndarray) -> Letters:
+    count = forces.shape[1]
+    if (used := min(len(lanes), count // LANE_COLUMNS)) < 2:
+        return {lanes[0]: forces}
+    return {lane: forces[:, count * k // used : count * (k + 1) // used] for k, lane in enumerate(lanes[:used])}

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy import linalg
 
@@ -48,11 +48,13 @@ def dense_solution(numbers, matrices, forces):
 
 
 @settings(max_examples=12)
-@given(st.integers(1, 90), st.integers(1, 60), st.integers(0, 99))
-def test_the_tree_solves_the_sum_of_the_subdomains_matrices(subdomains, unknowns, seed):
+@given(st.integers(1, 90), st.integers(1, 60), st.sampled_from([1, 50, 131]), st.integers(0, 99))
+@example(70, 60, 50, 0)
+@example(17, 30, 131, 1)
+def test_the_tree_solves_the_sum_of_the_subdomains_matrices(subdomains, unknowns, columns, seed):
     rng = np.random.default_rng(seed)
     numbers = sightings(rng, subdomains, unknowns)
-    matrices, forces = zip(*((definite(rng, len(own)), rng.standard_normal((len(own), 3))) for own in numbers))
+    matrices, forces = zip(*((definite(rng, len(own)), rng.standard_normal((len(own), columns))) for own in numbers))
     stiffnesses = placed(matrices)
     modes, wanted = ModeSpace.of(numbers, stiffnesses), dense_solution(numbers, matrices, forces)
     for precision, digits in ((np.float64, 1e-11), (np.float32, 1e-4)):
@@ -66,10 +68,10 @@ def test_a_grid_is_grouped_in_squares_and_a_star_in_few_levels():
     apart = np.abs(cells[:, None] - cells)
     sizes = np.where(apart.max(axis=2) > 1, 0, np.where(apart.sum(axis=2) == 1, 20, 1))
     tree = Hierarchy(placed(cells), [np.array([np.flatnonzero(own), own[own > 0]]) for own in sizes], PAIRINGS)
-    assert np.array_equal(cells[tree.parents[0].fetch()], cells // 2 * 2)
-    assert [len(hosts) for hosts in tree.hosts] == [64, 16, 4, 1]
+    assert np.array_equal(cells[[own.parents[0] for own in tree.routes[0].fetch()]], cells // 2 * 2)
+    assert list(map(len, tree.routes)) == [64, 16, 4, 1]
     star = [np.array([range(64), [9] * 64]), *(np.array([[0, leaf], [9, 9]]) for leaf in range(1, 64))]
-    assert [len(hosts) for hosts in Hierarchy(placed(cells), star, PAIRINGS).hosts] == [64, 16, 4, 1]
+    assert list(map(len, Hierarchy(placed(cells), star, PAIRINGS).routes)) == [64, 16, 4, 1]
 
 
 def test_dealt_out_draws_each_get_their_own_solve():
