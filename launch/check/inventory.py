@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from sepfeti.interface.messages import Border
-from sepfeti.launch.run.distribution import body_shape, model_notes, refuse_quantities
+from sepfeti.launch.run.distribution import model_notes
 from sepfeti.launch.run.methods.prospects import Prospects
 from sepfeti.launch.run.methods.spread import led_inputs
+from sepfeti.launch.run.supply import body_shape, refuse_quantities
 from sepfeti.problem.case.case import Case
 from sepfeti.problem.mesh.mesh import Mesh
 from sepfeti.problem.mesh.piece import Piece

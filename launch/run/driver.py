@@ -23,6 +23,7 @@ from sepfeti.problem.case.case import Case
 from sepfeti.problem.errors import InputError
 from sepfeti.problem.sources import InputFiles
 from sepfeti.solution.data.records import RunRecord
+from sepfeti.solution.files import storage
 from sepfeti.solution.solution import Solution
 
 
@@ -110,7 +111,7 @@ def run(
 
     def task() -> RunRecord:
         meter = Meter(team)
-        layout = _set_up(case, team, meter, report)
+        layout = _set_up(case, team, meter, report, resume)
         stored = None if resume is None else read_stored(resume, layout)
         tick = ticking(report, meter, lambda: control() != "stop")
         if stored is not None and output is not None and (record := reuse(stored, layout.case, layout, output, tick)):
@@ -124,8 +125,8 @@ def run(
     return replace(found, case=found.case or case)
 
 
-def _set_up(case: Case, team: Team, meter: Meter, report: Report) -> Layout:
-    layout = distribute(case, team)
+def _set_up(case: Case, team: Team, meter: Meter, report: Report, resume: Path | None = None) -> Layout:
+    layout = distribute(case, team, None if resume is None else storage.read_run(resume)[0].fingerprint)
     announce(layout, report)
     meter.lap("set-up")
     return layout

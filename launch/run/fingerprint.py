@@ -25,14 +25,15 @@ if TYPE_CHECKING:
     from sepfeti.problem.mesh.piece import Piece
 
 DIGESTED = re.compile("[0-9a-f]{32}")
-GROUPING = "the grouping of the mesh"
+MESH, GROUPING = "the mesh", "the grouping of the mesh"
 SHOWN = 5
 
 
 def fingerprint(case: "Case", mesh: "Mesh | None") -> dict[str, str]:
     """The problem's settings and digests of its mesh. Files count by content, so they may be moved.
 
-    Regions given as matrices are digested by the processes that load them.
+    Regions given as matrices are digested by the processes that load them. Boxes that their owners mesh need no `mesh`:
+    the settings say it all.
     """
     table = case.table
     found = dict(_flatten("mesh", _without(table.get("mesh", {}), "file")))
@@ -43,7 +44,7 @@ def fingerprint(case: "Case", mesh: "Mesh | None") -> dict[str, str]:
     found |= _variables(case, set(re.findall(r"\w+", " ".join(found.values()))))
     found |= _measurements([table.get(kind) for kind in ("physics", "region", "boundary")], case.folder)
     if mesh is not None:
-        found["the mesh"] = _digest({"points": mesh.points, **mesh.cells})
+        found[MESH] = _digest({"points": mesh.points, **mesh.cells})
         groups = {"cells": mesh.cell_groups, "facets": mesh.facet_groups, "nodes": mesh.node_groups}
         found[GROUPING] = _digest(groups)
         found |= {f"the mesh file's tie {n}": f"{own.between}, gap {own.gap}" for n, own in enumerate(mesh.ties, 1)}

@@ -17,12 +17,14 @@ from sepfeti.launch.run.fingerprint import piece_digest
 from sepfeti.launch.run.recorder import Recorder
 from sepfeti.problem.case.case import Case
 from sepfeti.problem.mesh.piece import Piece
+from sepfeti.problem.partition.boxes.plan import BoxPlan
+from sepfeti.problem.partition.boxes.search import OwnBox
 from sepfeti.problem.readers.matrices.system import System
 from sepfeti.solution.files import storage
 from sepfeti.subdomain.fem.discretise import discretise
-from sepfeti.subdomain.fem.modelling import model_region
+from sepfeti.subdomain.fem.loads import force_areas
 from sepfeti.subdomain.fem.probes import reaches
-from sepfeti.subdomain.given.region import digest, given_model, given_problem, read_region
+from sepfeti.subdomain.given.region import digest, given_problem, read_region
 from sepfeti.subdomain.local import LocalProblem
 from sepfeti.subdomain.random.model import RegionModel
 from sepfeti.subdomain.reduced.reach import reach
@@ -85,18 +87,15 @@ class Delivery:
     piece: Piece
     system: System | None = None
 
-    def model(self, region: Piece | None) -> RegionModel:
-        """The random model of the `region`, which need not be given if the piece is all of it."""
-        if self.system:
-            return given_model(self.case, self.piece.region, self.system)
-        return model_region(self.case, self.piece.region, region or self.piece)
-
-    def reached(self) -> list[bool]:
+    def reached(self) -> np.ndarray:
         """For each of the case's quantities, whether the piece holds its point or some of its weight."""
-        return [reaches(quantity, self.piece) for quantity in self.case.quantities]
+        return np.array([reaches(quantity, self.piece) for quantity in self.case.quantities])
 
-    def discretise(self, model: RegionModel) -> Subdomain:
-        case, piece = self.case, self.piece
+    def areas(self) -> np.ndarray:
+        return force_areas(self.case, self.piece)
+
+    def discretise(self, model: RegionModel, areas: dict[int, float]) -> Subdomain:
+        case, piece = self.case, replace(self.piece, areas=areas)
         problem = given_problem(case, piece, self.system) if self.system else discretise(case, piece, model)
         return Subdomain(case, piece, model, problem)
 
@@ -112,6 +111,9 @@ class Owner:
     def read_matrices(self, region: int, completed: Case | None, components: int | None) -> System | None:
         case = completed or self.case
         return read_region(case, region, components) if case.regions[region].matrices else None
+
+    def box(self, plan: BoxPlan) -> OwnBox:
+        return OwnBox(self.case, plan, self.index)
 
     def receive(self, piece: Piece, completed: Case | None, system: System | None) -> Delivery:
         """`completed` is the case, if the mesh file has added to it."""

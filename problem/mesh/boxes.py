@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,8 +24,17 @@ _CUTS = {
 }
 
 
-def mesh_boxes(regions: Sequence[Region], source: MeshSource) -> Mesh:
-    """A linear mesh of the boxes, x running fastest, with a cell group for each region's box under its name."""
+class Ruling(NamedTuple):
+    """The grid lines of some boxes, and the cells between them."""
+
+    kind: str
+    cuts: np.ndarray  # (cells of one square, corners)
+    lines: np.ndarray  # (regions, 2, dim) those on which the boxes' sides lie
+    coordinates: list[np.ndarray]  # of all the lines, along each axis
+
+
+def rule_boxes(regions: Sequence[Region], source: MeshSource) -> Ruling:
+    """Boxes that do not fit one grid, or make too large a one, are refused."""
     boxes = np.array([region.box for region in regions])  # (regions, 2, dim)
     dim, density = boxes.shape[2], source.cells_per_unit or 1.0
     kind = source.element or next(iter(_CUTS[dim]))
@@ -45,12 +55,23 @@ def mesh_boxes(regions: Sequence[Region], source: MeshSource) -> Mesh:
             "a grid line of its own; raise cells_per_unit or grading"
         )
     lines = _grid_lines(regions, boxes, steps, density)
+    coordinates = []
+    for axis, last in enumerate(lines.max(axis=(0, 1))):
+        coordinates.append(graded[axis].coordinates() if graded else origin[axis] + np.arange(last + 1) / density)
+        coordinates[axis][lines[..., axis]] = boxes[..., axis]  # the user's own numbers, to the last bit
+    return Ruling(kind, cuts, lines, coordinates)
+
+
+def mesh_boxes(regions: Sequence[Region], source: MeshSource) -> Mesh:
+    """A linear mesh of the boxes, x running fastest, with a cell group for each region's box under its name."""
+    kind, cuts, lines, coordinates = rule_boxes(regions, source)
+    dim = len(coordinates)
 
     # Grid arrays are indexed [z, y, x]. A square is filed under its lowest node.
     shape = tuple(lines.max(axis=(0, 1))[::-1] + 1)
     spans = [tuple(slice(*span) for span in box.T[::-1]) for box in lines]
     filled, used = np.zeros(shape, bool), np.zeros(shape, bool)
-    _check_overlap(regions, spans, shape, boxes)
+    refuse_overlap(regions, spans, shape)
     for span in spans:
         filled[span] = True
         used[tuple(slice(part.start, part.stop + 1) for part in span)] = True
@@ -60,9 +81,7 @@ def mesh_boxes(regions: Sequence[Region], source: MeshSource) -> Mesh:
 
     points = np.empty((np.count_nonzero(used), dim))
     for axis, along in enumerate(np.indices(shape, sparse=True)[::-1]):
-        coordinates = graded[axis].coordinates()[along] if graded else origin[axis] + along / density
-        coordinates.ravel()[lines[..., axis]] = boxes[..., axis]  # the user's own numbers, to the last bit
-        points[:, axis] = np.broadcast_to(coordinates, shape)[used]
+        points[:, axis] = np.broadcast_to(coordinates[axis][along], shape)[used]
     strides = np.cumprod([1, *shape[:0:-1]])
     offsets = sum((cuts >> axis & 1) * strides[axis] for axis in range(dim))
     cells = np.add.outer(squares, np.ravel(offsets)).reshape(-1, cuts.shape[1])
@@ -128,16 +147,14 @@ def _grid_lines(regions: Sequence[Region], boxes: np.ndarray, steps: np.ndarray,
     return lines
 
 
-def _check_overlap(
-    regions: Sequence[Region], spans: list[tuple[slice, ...]], shape: tuple[int, ...], boxes: np.ndarray
-) -> None:
+def refuse_overlap(regions: Sequence[Region], spans: list[tuple[slice, ...]], shape: tuple[int, ...]) -> None:
     """Boxes may overlap only where `where` goes on to tell their cells apart."""
     owner = np.full(shape, -1, np.int16)
     for index, (region, span) in enumerate(zip(regions, spans)):
         if region.where is None:
             other = owner[span].max()
             if other >= 0:
-                both = boxes[[other, index]]
+                both = np.array([regions[other].box, region.box])
                 raise InputError(
                     f"the boxes of regions {regions[other].name!r} and {region.name!r} overlap, "
                     f"from {position(both[:, 0].max(axis=0))} to {position(both[:, 1].min(axis=0))}"

@@ -79,6 +79,14 @@ class Mesh:
             start += len(block)
         return blocks
 
+    def covers(self, corners: np.ndarray, keys: np.ndarray) -> np.ndarray:
+        """Which sides (f, k), with these `set_keys`, are inside the body even if no second one of `cells` has them."""
+        return np.isin(keys, self.bonded[0])
+
+    def count_matches(self, place: str, matched: np.ndarray) -> int:
+        """How many of the body's nodes the boundary at this `place` matches, given the mask of those in `points`."""
+        return int(matched.sum())
+
     def has_group(self, name: str, of_cells: bool) -> bool:
         """Whether `group_key` finds it."""
         known = self.cell_groups if of_cells else {**self.facet_groups, **self.node_groups}

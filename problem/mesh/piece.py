@@ -38,6 +38,8 @@ class Piece:
     # (unknowns, unknowns) whose rows give those of hanging and tied nodes by others, which may be in no cell here.
     links: sparse.csr_matrix | None = None
     bonded: np.ndarray | None = None  # its cells' share of `Mesh.bonded`
+    # (cells,) where its cells, counted through the types, stand among its region's. It may be left out if it has all.
+    ranks: np.ndarray | None = None
     # What a plane piece stands for. Both are the case's, and are not stored.
     thickness: Expression | None = None
     revolved: bool = False  # about the y axis

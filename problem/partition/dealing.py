@@ -17,18 +17,15 @@ Dealt = list[dict[tuple[int, str], np.ndarray]]
 def deal_facets(
     case: Case,
     selections: Sequence[Selection],
-    cells: Sequence[np.ndarray],
+    owner: np.ndarray,
     nodes: Sequence[np.ndarray],
     reached: Sequence[np.ndarray],
 ) -> Dealt:
-    """For each subdomain, with these `cells` and `nodes`, its loaded facets by boundary number and type.
+    """For each subdomain, with these `nodes`, its loaded facets by boundary number and type.
 
-    `reached` are its nodes and those that its links follow.
+    `owner` holds each cell's subdomain. `reached` are a subdomain's nodes and those that its links follow.
     """
-    owner = np.empty(sum(map(len, cells)), np.int16)
-    for subdomain, own in enumerate(cells):
-        owner[own] = subdomain
-    dealt: Dealt = [{} for _ in cells]
+    dealt: Dealt = [{} for _ in nodes]
     for index, (boundary, selection) in enumerate(zip(case.boundaries, selections)):
         for subdomain, kind, block in _shares(
             boundary, selection, owner, reached if boundary.kind == "value" else nodes

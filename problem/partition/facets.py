@@ -59,8 +59,9 @@ def select_boundary(boundary: Boundary, mesh: Mesh, size: float, written: int, n
             notes.append(f"{boundary.place} has no exterior facet, so it {does}")
     elif boundary.kind == "value" and boundary.where and boundary.where.axes and (members & ~selected).any():
         free = np.flatnonzero(members & ~selected)
+        count = mesh.count_matches(boundary.place, members) - (members & selected).sum()
         notes.append(
-            f"{boundary.place} fixes only exterior facets, and leaves free {len(free):,} other nodes that it matches, "
+            f"{boundary.place} fixes only exterior facets, and leaves free {count:,} other nodes that it matches, "
             f"the first at {position(mesh.points[free[0]])}; a boundary of their own would fix them"
         )
     if not selected.any():
@@ -147,7 +148,7 @@ def sides_within(mesh: Mesh, marked: np.ndarray) -> dict[str, Facets]:
     result = {}
     for name, parts in found.items():
         nodes, cells, sides = map(np.concatenate, zip(*parts))
-        keys = set_keys(nodes[:, : corner_count(name)])
+        keys = set_keys(corners := nodes[:, : corner_count(name)])
         _, inverse, counts = np.unique(keys, return_inverse=True, return_counts=True)
-        result[name] = Facets(nodes, cells, sides, keys, (counts[inverse] == 1) & ~np.isin(keys, mesh.bonded[0]))
+        result[name] = Facets(nodes, cells, sides, keys, (counts[inverse] == 1) & ~mesh.covers(corners, keys))
     return result

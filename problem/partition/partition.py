@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -10,7 +9,6 @@ from sepfeti.problem.case import limits
 from sepfeti.problem.case.binding import bound, with_data
 from sepfeti.problem.case.case import Case, MeshSource
 from sepfeti.problem.case.expression import ROUNDING
-from sepfeti.problem.case.variable_table import per_cent_notes
 from sepfeti.problem.errors import InputError
 from sepfeti.problem.mesh.boxes import mesh_boxes
 from sepfeti.problem.mesh.data import MeshData
@@ -19,26 +17,13 @@ from sepfeti.problem.mesh.mesh import Mesh, shortest_edges
 from sepfeti.problem.mesh.order import fit_faces, lower_order, raise_order, refuse_mixed_orders
 from sepfeti.problem.mesh.piece import Piece
 from sepfeti.problem.mesh.reference import REFERENCE_CELLS
-from sepfeti.problem.partition.dealing import deal_facets, share_spanning
-from sepfeti.problem.partition.facets import Selection, select_boundary
+from sepfeti.problem.partition.conditions import Conditions, case_notes, check_points, component_count
 from sepfeti.problem.partition.groups import NamedGroups
 from sepfeti.problem.partition.joints.joints import Joints
 from sepfeti.problem.partition.joints.links import BodyLinks
-from sepfeti.problem.partition.losses import loss_notes
 from sepfeti.problem.partition.parts import cut
-from sepfeti.problem.partition.places import select_place
-from sepfeti.problem.partition.planes import axis_notes, embodied, facet_depths, hold_axis
-from sepfeti.problem.partition.plates import Plates
-from sepfeti.problem.partition.reactions import (
-    components_of,
-    is_support,
-    linear_reactions,
-    select_reaction,
-    support_shares,
-)
-from sepfeti.problem.partition.regions import extent_of, select_regions
-from sepfeti.problem.partition.supports import prescribe, require_support
-from sepfeti.problem.text import position
+from sepfeti.problem.partition.planes import embodied
+from sepfeti.problem.partition.regions import rounding_size, select_regions
 
 
 class Partition:
@@ -50,17 +35,14 @@ class Partition:
     """
 
     def __init__(self, case: Case, mesh: Mesh, source: MeshSource) -> None:
-        elastic = case.physics is not None and case.physics.kind == "elasticity"
-        self.components = mesh.dim if elastic else 1
+        self.components = component_count(case, mesh.dim)
         self.size = _rounding_size(mesh, source)
         mesh, written = _with_order(mesh, source)
         self.mesh, self.written = mesh, written
-        self.notes = [*mesh.notes, *per_cent_notes(case)]
-        if elastic and mesh.dim == 2 and "plane" not in case.table["physics"]:
-            self.notes.append("[physics] has no 'plane', so plane strain is assumed")
+        self.notes = [*mesh.notes, *case_notes(case, mesh.dim)]
         alone = not any(region.matrices for region in case.regions)  # Matrices may have points and supports too.
         if alone:
-            _check_points(case, mesh)
+            check_points(case, mesh)
 
         regions = bound(case.regions, MeshData.of(mesh)) if mesh.arrays else case.regions
         self._region_cells = select_regions(regions, mesh, self.size, meshed_boxes=source.file is None)
@@ -68,20 +50,10 @@ class Partition:
         self.joints = joints = Joints(case, mesh, self._cell_regions(), self.notes, conforming=source.file is None)
         if joints.keys.size:
             self.mesh = mesh = replace(mesh, bonded=joints.keys)
-        selections = [select_boundary(b, mesh, self.size, written, self.notes) for b in case.boundaries]
-        self.boundary_nodes = [selection.nodes for selection in selections]
-        self._fixed, self._values, driven = prescribe(case, selections, mesh, self.components, self.size, self.notes)
-        if case.revolved:
-            hold_axis(mesh, self._fixed, self._values, self.size, self.notes)
-            self.notes += axis_notes(case, selections, mesh, self.size)
-        driven &= ~self._fixed
-        self._plates = Plates(case, selections, mesh, self._fixed, self._values, driven)
-        held = self._fixed | driven
-        self._links = BodyLinks(joints.links(held | self._plates.members(held.shape)), self.components)
+        self._conditions = conditions = Conditions(case, mesh, self._cell_regions(), self.size, written, self.notes)
+        self.boundary_nodes = [selection.nodes for selection in conditions.selections]
+        self._links = BodyLinks(joints.links(conditions.taken), self.components)
         self.areas: dict[int, float] = {}
-        self.notes += loss_notes(case.boundaries, selections, mesh, held, self.size)
-        self._reactions = self._weigh_reactions(case, selections, written)
-        self._check_places(case, written)
         self._groups = NamedGroups(case, mesh, self.size, written)
 
         parts = [self._cut(region.name, region.parts, c) for region, c in zip(case.regions, self._region_cells)]
@@ -92,9 +64,10 @@ class Partition:
         self._nodes = [self._links.reached(nodes) for nodes in meshed]
         self.sizes = tuple(len(nodes) * self.components for nodes in self._nodes)
         self._shared = np.bincount(np.concatenate(self._nodes)) > 1
-        self._plates.divide(self._nodes)
-        self._facets = deal_facets(case, selections, self._cells, meshed, self._nodes)
-        self.case = share_spanning(case, self._facets, self.regions, self.notes)
+        owner = np.empty(mesh.cell_count, np.int16)
+        for subdomain, cells in enumerate(self._cells):
+            owner[cells] = subdomain
+        self.case = conditions.deal(owner, meshed, self._nodes, self.regions)
 
         if not alone:
             return
@@ -103,7 +76,7 @@ class Partition:
             # A whole box is connected, which spares the search through its cells.
             nodes = iter(self._nodes)
             joined = [np.concatenate([next(nodes) for _ in region])[None] for region in parts]
-        require_support(case, selections, mesh, held, self._plates.leaders, self.size, self._region_cells, joined)
+        conditions.require_support(self._region_cells, joined)
 
     def piece(self, subdomain: int) -> Piece:
         """What one subdomain owns."""
@@ -116,28 +89,6 @@ class Partition:
             return self.piece(subdomains[0])
         cells = self._region_cells[region]
         return self._piece(subdomains, cells, self._links.reached(self._nodes_of(cells)))
-
-    def _weigh_reactions(self, case: Case, selections: Sequence[Selection], written: int) -> np.ndarray:
-        """(nodes, components, r) for the linear reactions. Any reaction that selects nothing is refused."""
-        reactions = [own for own in case.quantities if own.take == "reaction"]
-        chosen = {own.name: select_reaction(own, self.mesh, self.size, written) for own in reactions}
-        supports = [pair for pair in zip(case.boundaries, selections) if is_support(pair[0])]
-        linear = linear_reactions(case)
-        weights = np.zeros((*self._fixed.shape, len(linear)))
-        for number, quantity in enumerate(linear):
-            [component] = components_of(quantity, self.components)
-            depths = partial(facet_depths, case, self.mesh, self._cell_regions(), self.size)
-            weights[:, component, number] = support_shares(
-                self.mesh, chosen[quantity.name], supports, component, depths
-            )
-        return weights * self._fixed[:, :, None]
-
-    def _check_places(self, case: Case, written: int) -> None:
-        """Refuse an average, an integral, a maximum or a minimum of nothing."""
-        if taken := [own for own in case.quantities if own.take not in (None, "reaction")]:
-            regions = self._cell_regions()
-            for quantity in taken:
-                select_place(case, quantity, self.mesh, regions, self.size, written)
 
     def _cell_regions(self) -> np.ndarray:
         regions = np.empty(self.mesh.cell_count, np.int16)
@@ -164,32 +115,24 @@ class Partition:
     def _piece(self, subdomains: Sequence[int], cells: np.ndarray, nodes: np.ndarray) -> Piece:
         local = self._scratch
         local[nodes] = np.arange(len(nodes))
-        facets: dict[int, dict[str, np.ndarray]] = {}
-        for index, kind in sorted({key for subdomain in subdomains for key in self._facets[subdomain]}):
-            blocks = [self._facets[s][index, kind] for s in subdomains if (index, kind) in self._facets[s]]
-            block = np.concatenate(blocks)
-            facets.setdefault(index, {})[kind] = local[np.unique(block, axis=0) if kind == "vertex" else block]
+        region = self.regions[subdomains[0]]
+        whole = self._region_cells[region]
         piece = Piece(
             index=subdomains[0],
-            region=self.regions[subdomains[0]],
+            region=region,
             nodes=nodes,
             node_ids=self.mesh.node_ids[nodes],
             points=self.mesh.points.take(nodes, axis=0),
             cells={kind: local.take(block) for kind, block in self.mesh.blocks_of(cells).items()},
             shared=self._shared[nodes],
-            fixed=self._fixed.take(nodes, axis=0),
-            values=self._values.take(nodes, axis=0),
-            facets=facets,
             size=self.size,
             areas=self.areas,
-            plates=self._plates.of_piece(nodes),
             links=self._links.among(nodes),
             bonded=self.joints.keys_of(cells),
             groups=self._groups.nodes(nodes),
             members=self._groups.members(cells, nodes),
-            reactions=self._reactions[nodes].reshape(len(nodes) * self.components, -1)
-            if self._reactions.size
-            else None,
+            ranks=None if len(cells) == len(whole) else np.searchsorted(whole, cells),
+            **self._conditions.applied(subdomains, nodes, local)._asdict(),
         )
         return embodied(piece, self.case)
 
@@ -228,24 +171,6 @@ def _with_order(mesh: Mesh, source: MeshSource) -> tuple[Mesh, int]:
 
 
 def _rounding_size(mesh: Mesh, source: MeshSource) -> float:
-    """The mesh's extent, but no more than a thousand of its shortest edges, so that `==` never spans a cell.
-
-    It is larger if the digits of the mesh file call for that.
-    """
-    extent = float(np.ptp(mesh.bounds, axis=0).max())
-    if source.cells_per_unit and not source.grading:
-        return min(extent, 1000 / source.cells_per_unit)
-    extent = min(extent, 1000 * float(shortest_edges(mesh.cells, mesh.points).min(initial=np.inf)))
-    return max(extent, mesh.rounding / ROUNDING)
-
-
-def _check_points(case: Case, mesh: Mesh) -> None:
-    # A curved cell can bulge a little beyond its nodes.
-    curved = (
-        any(REFERENCE_CELLS[kind].linear != kind for kind in mesh.cells) and case.mesh is not None and case.mesh.file
-    )
-    margin = (1e-2 if curved else 1e-6) * np.ptp(mesh.bounds, axis=0).max() + mesh.rounding
-    for quantity in case.quantities:
-        if quantity.point and np.abs(np.clip(quantity.point, *mesh.bounds) - quantity.point).max() > margin:
-            cause = f"the point {position(quantity.point)} is outside the mesh"
-            raise InputError(f"quantity {quantity.name!r}: {cause}; {extent_of(mesh)}")
+    """It is larger if the digits of the mesh file call for that."""
+    size = rounding_size(mesh.bounds, source, lambda: shortest_edges(mesh.cells, mesh.points).min(initial=np.inf))
+    return max(size, mesh.rounding / ROUNDING)

@@ -1,10 +1,10 @@
 """Which cells belong to which region."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from sepfeti.problem.case.case import Box, Region
+from sepfeti.problem.case.case import Box, MeshSource, Region
 from sepfeti.problem.errors import InputError
 from sepfeti.problem.mesh.keys import distinct
 from sepfeti.problem.mesh.mesh import Mesh
@@ -48,6 +48,12 @@ def select_regions(regions: Sequence[Region], mesh: Mesh, size: float, meshed_bo
         hint = f"; groups with such cells: {listing(unused)}" if unused else ""
         raise InputError(f"no region has {_cells(mesh, np.flatnonzero(owner < 0))}{hint}")
     return selections
+
+
+def rounding_size(bounds: np.ndarray, source: MeshSource, shortest_edge: Callable[[], float]) -> float:
+    """The mesh's extent, but no more than a thousand of its shortest edges, so that `==` never spans a cell."""
+    regular = source.cells_per_unit if not source.grading else None
+    return float(min(np.ptp(bounds, axis=0).max(), 1000 / regular if regular else 1000 * shortest_edge()))
 
 
 def extent_of(mesh: Mesh) -> str:

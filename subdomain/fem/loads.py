@@ -10,6 +10,7 @@ from sepfeti.problem.case.case import Case
 from sepfeti.problem.case.expression import Expression
 from sepfeti.problem.errors import InputError
 from sepfeti.problem.mesh.piece import Piece
+from sepfeti.problem.partition.boxes.excerpt import BoxPartition
 from sepfeti.problem.partition.partition import Partition
 from sepfeti.subdomain.fem.foundation import certain_foundation
 from sepfeti.subdomain.fem.geometry import Quadrature, cell_batches, facet_batches, sum_rows, unknowns_of
@@ -114,13 +115,29 @@ class Load:
         return [(component, 1.0)]
 
 
-def measure_forces(case: Case, partition: Partition) -> None:
-    """Find the partition's `areas`, over which the total forces are spread. Where there is no facet, nodes count."""
-    totals = {number: 0.0 for number, boundary in enumerate(case.boundaries) if boundary.kind == "force"}
-    for piece in map(partition.piece, range(len(partition.regions)) if totals else ()):
-        for number in totals:
-            totals[number] += sum(float(batch.weights.sum()) for batch in facet_batches(piece, number))
-    for number in (number for number, area in totals.items() if not area):
+def has_forces(case: Case) -> bool:
+    return any(boundary.kind == "force" for boundary in case.boundaries)
+
+
+def force_areas(case: Case, piece: Piece) -> np.ndarray:
+    """For each boundary with a total force, the piece's share of its area. Where there is no facet, nodes count."""
+    areas = np.zeros(len(case.boundaries))
+    for number in (number for number in piece.facets if case.boundaries[number].kind == "force"):
+        areas[number] = sum(batch.weights.sum() for batch in facet_batches(piece, number))
+    return areas
+
+
+def spread_areas(case: Case, totals: np.ndarray) -> dict[int, float]:
+    """`Piece.areas`, from the sum of all the pieces' `force_areas`."""
+    areas = {number: float(totals[number]) for number, own in enumerate(case.boundaries) if own.kind == "force"}
+    for number in (number for number, area in areas.items() if not area):
         place = case.boundaries[number].place
         raise InputError(f"{place}: its facets have no area to spread a force over: they lie on the axis, or are thin")
-    partition.areas = totals
+    return areas
+
+
+def measure_forces(case: Case, partition: Partition | BoxPartition) -> None:
+    """Find the partition's `areas` in one process."""
+    if has_forces(case):
+        pieces = map(partition.piece, range(len(partition.regions)))
+        partition.areas = spread_areas(case, np.sum([force_areas(case, piece) for piece in pieces], axis=0))

@@ -2,7 +2,8 @@
 
 from collections import deque
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +14,6 @@ from sepfeti.problem.errors import InputError
 from sepfeti.problem.text import position
 from sepfeti.subdomain.random import karhunen_loeve, lognormal
 from sepfeti.subdomain.random.combination import POSITIVE, Combination, Range
-from sepfeti.subdomain.random.cubature import spread_sample
 from sepfeti.subdomain.random.field import Field, height_at, is_plain
 from sepfeti.subdomain.random.general.cross import with_terms
 from sepfeti.subdomain.random.general.fields import CombinedField, FormulaField, GeneralField
@@ -21,6 +21,8 @@ from sepfeti.subdomain.random.general.limits import examine
 from sepfeti.subdomain.random.general.strength import with_strength
 from sepfeti.subdomain.random.measured.scores import conditioning_of, with_measured, with_measured_sites
 from sepfeti.subdomain.random.model import Role
+from sepfeti.subdomain.random.notable import with_notable
+from sepfeti.subdomain.random.support.support import Asking, Cloud, Support, spread_sample
 from sepfeti.subdomain.random.values import FieldValues, fixed_parameters
 from sepfeti.subdomain.random.whole.fitting import ALLOWED
 from sepfeti.subdomain.random.whole.unit_field import UnitField
@@ -35,17 +37,9 @@ _LINEAR_RADIUS = 9.0  # A stiffness is taken as linear in normal inputs only if 
 _NOTICEABLE = 1e-3  # a chance that `min` and `max` remove
 
 
-@dataclass(frozen=True, eq=False)
-class Support:
-    """Where a value acts: quadrature `points` (q, dim) and `weights` (q,) in a `box` (2, dim), on a mesh of `size`."""
-
-    points: np.ndarray
-    weights: np.ndarray
-    box: np.ndarray
-    size: float
-
-
-def set_up(role: Role, support: Support, case: Case, earlier: dict[str, Field], sites: np.ndarray | None) -> Built:
+def set_up(
+    role: Role, support: Support, case: Case, earlier: dict[str, Field], sites: np.ndarray | None
+) -> Asking[Built]:
     """The role's field after the region's `earlier` ones. A whole one has its covariance at the `sites` (N, dim)."""
     value, points, box = role.value, support.points, support.box
     if isinstance(value, Combination):
@@ -55,17 +49,18 @@ def set_up(role: Role, support: Support, case: Case, earlier: dict[str, Field], 
     named = FormulaField.around(field, case.variables) if not isinstance(value, Combination) and value.uses else field
     whole = field.whole or (isinstance(value, RandomField) and value.whole)
     if named.signature is None or whole or (len(points) > _LARGEST_KEPT and not named.uniform):
-        return _build(field, role.within, support, case, sites)
+        return (yield from _build(field, role.within, support, case, sites))
 
     key, shape = (named.signature, role.use, role.within, case.solver.tolerance, box.shape), np.zeros(0)
-    extent, weights = box[1] - box[0], support.weights
+    extent, census = box[1] - box[0], support.census
     if not named.uniform:
-        shape = np.concatenate([(points - box[0]).ravel(), extent, weights * (extent.max() / weights.max())])
+        weights = np.append(support.sample.weights / census.heaviest, census.mass / census.heaviest / census.number)
+        shape = np.concatenate([(points - box[0]).ravel(), extent, weights * extent.max(), [census.number]])
     for known_key, known_shape, origin, (known, notes) in list(_recent):
         same = known_key == key and len(shape) == len(known_shape)
         if same and np.abs(known_shape - shape).max(initial=0) <= 1e-10 * extent.max():
             return _moved(known, field, box, origin), notes
-    built = _build(field, role.within, support, case, sites)
+    built = yield from _build(field, role.within, support, case, sites)
     _recent.append((key, shape, box[0], built))
     return built
 
@@ -110,11 +105,13 @@ def _moved(known: Field, field: Field, box: np.ndarray, origin: np.ndarray) -> F
     return found
 
 
-def _build(field: Field, within: Range | None, support: Support, case: Case, sites: np.ndarray | None) -> Built:
-    value, points, tolerance, is_load = field.value, support.points, case.solver.tolerance, field.use != "stiffness"
+def _build(field: Field, within: Range | None, support: Support, case: Case, sites: np.ndarray | None) -> Asking[Built]:
+    value, tolerance, is_load = field.value, case.solver.tolerance, field.use != "stiffness"
     notes: tuple[str, ...] = ()
     if isinstance(value, RandomField):
-        field, notes = _with_scores(field, value, within, support, case, points if sites is None else sites)
+        field, notes = yield from _with_scores(
+            field, value, within, support, case, support.points if sites is None else sites
+        )
     if not isinstance(value, Combination):
         general = FormulaField.around(field, case.variables)
         if not is_plain(value) or (field.use == "ingredient" and general.inputs):
@@ -123,8 +120,10 @@ def _build(field: Field, within: Range | None, support: Support, case: Case, sit
             field = replace(field, basis=general.basis)
 
     checked = within == POSITIVE and not isinstance(field, GeneralField) and field.kind in ("", "affine", "lognormal")
-    if field.signature is not None and not isinstance(field, GeneralField) and (field.is_lognormal or not checked):
-        points = points[spread_sample(len(points), 3000)]  # such a field is smooth, and its sign the same everywhere
+    if field.signature is None or (checked and not field.is_lognormal and not _surely_positive(field, support)):
+        points = yield from with_notable(support, field, within)
+    else:  # Such a field is smooth, and its sign the same everywhere.
+        points = support.points if isinstance(field, GeneralField) else support.spread(3000)
     if checked and field.unit is None:
         refuse_non_positive(field.at(points), points, value.place)
     elif not checked and (within or isinstance(field, GeneralField)):
@@ -153,23 +152,39 @@ def _build(field: Field, within: Range | None, support: Support, case: Case, sit
     return field, notes + more
 
 
+def _surely_positive(field: Field, support: Support) -> bool:
+    """Whether an affine field that is alike everywhere stays above zero, judged on the table of its modes."""
+    assert isinstance(field.value, RandomField)
+    point = support.points[:1]
+    if field.expansion is None:
+        return True  # One point will show it.
+    return bool(
+        field.at(point).offset > np.abs(height_at(field.value, point, field.size)) * field.expansion.largest_sum()
+    )
+
+
+def _heightened(value: RandomField, size: float, cloud: Cloud) -> Cloud:
+    return cloud._replace(weights=cloud.weights * height_at(value, cloud.points, size) ** 2)
+
+
 def _with_scores(
     field: Field, value: RandomField, within: Range | None, support: Support, case: Case, sites: np.ndarray
-) -> Built:
+) -> Asking[Built]:
     """With the Gaussian field, or the modes, of which it is a function."""
-    points, weights, size, tolerance = support.points, support.weights, support.size, case.solver.tolerance
+    points, size, tolerance = support.points, support.size, case.solver.tolerance
     notes: tuple[str, ...] = ()
     if value.kind == "normal" and not value.uses:
         notes = truncation_notes(Marginal.of(value.kind, fixed_parameters(value, points, size)))
     if value.covariance is None:
         return field, notes
-    height = np.ones(len(points)) if value.uses else np.abs(height_at(value, points, size))
     conditioning, more = conditioning_of(value, case.folder, points, support.box, size)
     field, notes = replace(field, conditioning=conditioning), notes + more
     if not value.whole:
         # The modes of s(x) s(y) k(x, y) are s times the modes of k for the measure weighted by s^2.
-        weights = weights * (height / height.max()) ** 2 if height.any() else weights
-        expansion = karhunen_loeve.expand(value, *with_measured(points, weights, support.box, conditioning))
+        if not value.uses and any(own.spatial for own in value.expressions):
+            heightened = yield from support.changed(partial(_heightened, value, size))
+            support = heightened if heightened.census.heaviest else support
+        expansion = yield from karhunen_loeve.expand(value, with_measured(support, conditioning))
         return replace(field, expansion=expansion.modes, captured=expansion.captured), notes + expansion.notes
 
     # A single mode has the same marginals, so bad keys are refused before the costly part.

@@ -24,6 +24,11 @@ class GridFunction:
             result[start : start + _CHUNK] = self._interpolation(points[start : start + _CHUNK]) @ table
         return result
 
+    def largest_sum(self) -> float:
+        """What the sum of the functions' sizes stays below: its largest on the grid, and half the largest steps."""
+        steps = (np.abs(np.diff(self.values, axis=axis)).sum(axis=-1).max(initial=0) for axis in range(len(self.box.T)))
+        return float(np.abs(self.values).sum(axis=-1).max() + sum(steps) / 2)
+
     def _interpolation(self, points: np.ndarray) -> sparse.csr_matrix:
         """The matrix that takes grid values to the points."""
         count = len(points)

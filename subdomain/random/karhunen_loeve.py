@@ -5,7 +5,7 @@ cost the same to evaluate anywhere whatever the mesh was. Distances here are in 
 """
 
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
@@ -13,9 +13,10 @@ from sepfeti.problem.case import limits
 from sepfeti.problem.case.case import RandomField
 from sepfeti.problem.errors import InputError
 from sepfeti.subdomain.random.covariance import Correlation, scaling
-from sepfeti.subdomain.random.cubature import compress
 from sepfeti.subdomain.random.eigenpairs import eigenspaces, leading_eigenpairs, orient
 from sepfeti.subdomain.random.grid_function import STENCIL, GridFunction
+from sepfeti.subdomain.random.support.cubature import compress
+from sepfeti.subdomain.random.support.support import Asking, Cloud, Support
 
 # For each kernel, the widest bins and the fewest points of the condensed measure. Rough kernels need more.
 _RESOLUTION = {"gaussian": (0.45, 300), "matern52": (0.35, 500), "matern32": (0.3, 800), "exponential": (0.25, 1600)}
@@ -43,25 +44,24 @@ def _matrix(correlation: Correlation, first: np.ndarray, second: np.ndarray) -> 
     return result
 
 
-def expand(field: RandomField, points: np.ndarray, weights: np.ndarray, box: np.ndarray) -> Expansion:
-    """The field's modes for the measure `points` (q, dim), `weights` (q,), valid in `box` (2, dim)."""
+def expand(field: RandomField, support: Support) -> Asking[Expansion]:
+    """The field's modes for the support's measure, valid in its box."""
+    box = support.box
     correlation, scale = Correlation.of(field), scaling(field, box.shape[1])
     # The table's grid follows the box. `length` is the correlation length along its sides, and `turn` takes a point
     # in those units to the field's own axes.
     length = np.array(field.length) if field.axes is None else 1 / np.linalg.norm(scale, axis=1)
     turn = np.eye(len(scale)) if field.axes is None else length[:, None] * scale
-    kept = weights > 1e-14 * weights.max()
-    if not kept.all():
-        points, weights = points[kept], weights[kept]
-    scaled, weights, extent = (points - box[0]) / length @ turn, weights / weights.sum(), (box[1] - box[0]) / length
+    floor, extent = 1e-14 * support.census.heaviest, (box[1] - box[0]) / length
+    scaled = yield from support.changed(partial(_scaled, box[0], turn / length[:, None], floor))
 
     count, needed = field.terms or 16, None
     while needed is None:
         width, at_least = _RESOLUTION[_likeness(correlation)]
-        centres, masses, width = compress(scaled, weights, width, max(at_least, 40 * count))
+        centres, masses, width = yield from compress(scaled, width, max(at_least, 40 * count))
         if width > 3:
             raise _too_short(field, extent)
-        roots = np.sqrt(masses)[:, None]
+        roots = np.sqrt(masses / masses.sum())[:, None]
         matrix = _matrix(correlation, centres, centres)
         matrix *= roots
         matrix *= roots.T
@@ -86,6 +86,12 @@ def expand(field: RandomField, points: np.ndarray, weights: np.ndarray, box: np.
         notes.append("the correlation length is so short for this extent that the modes are right only to some percent")
     padding = [(0, 0)] * len(extent) + [(0, needed - len(heights))]
     return Expansion(GridFunction(box, np.pad(table, padding)), min(1.0, float(heights @ heights)), tuple(notes))
+
+
+def _scaled(origin: np.ndarray, scale: np.ndarray, floor: float, cloud: Cloud) -> Cloud:
+    """Along the field's axes, without the points that are too light to count."""
+    cloud = cloud if (kept := cloud.weights > floor).all() else cloud.at(kept)
+    return cloud._replace(points=(scale.T @ np.subtract(cloud.points.T, origin[:, None], order="C")).T)
 
 
 def _likeness(correlation: Correlation) -> str:

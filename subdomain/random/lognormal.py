@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sepfeti.subdomain.random.cubature import spread_sample
+from sepfeti.subdomain.random.support.support import spread_sample
 
 MAX_ANCHORS = 300
 INFLATION = 1.5  # the solution is largest in the coefficient's low tail, so the error is judged on wider inputs

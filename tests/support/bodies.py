@@ -9,6 +9,7 @@ from scipy.sparse.linalg import spsolve
 from sepfeti.problem.case.casefile import make_case
 from sepfeti.problem.partition.partition import split
 from sepfeti.subdomain.fem.discretise import discretise
+from sepfeti.subdomain.fem.geometry import cell_batches, facet_batches, measure
 from sepfeti.subdomain.fem.loads import measure_forces
 from sepfeti.subdomain.fem.modelling import model_region
 
@@ -83,3 +84,9 @@ def solve_directly(built, xi=None):
     solution = problem.values.copy()
     solution[free] = spsolve(matrix[free][:, free].tocsc(), (load - matrix @ solution)[free])
     return solution.reshape(-1, built.piece.components)
+
+
+def quadrature(piece, boundary=None):
+    """The points and the weights of a piece's cells, or of its facets on a boundary."""
+    points, weights = measure(cell_batches(piece) if boundary is None else facet_batches(piece, boundary))
+    return SimpleNamespace(points=points, weights=weights)

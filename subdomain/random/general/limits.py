@@ -32,20 +32,25 @@ class Tail:
 def examine(field: Field, points: np.ndarray, within: Range) -> Tail:
     """Refuse a field that has more than a negligible chance of leaving the range at one of the points (q, dim)."""
     points, place = points[:1] if field.uniform else points, field.value.place
-    values, count = field.at(points), len(field.latents)
+    values = field.at(points)
     centre = values.centre[:, 0]
     if not field.inputs:
         if not (inside := within.holds(centre)).all():
             at = f" at {position(points[inside.argmin()])}" * (not field.uniform)
             raise InputError(f"{place} must be {within.described}, but is {centre[inside.argmin()]:.4g}{at}")
         return Tail()
-    axes = np.vstack([np.eye(count), -np.eye(count)]) if count <= 8 else _rays(count)[:: _RAYS // 16]
     if len(points) > _SUSPECTS:
-        far = _at(field, values, np.vstack([np.zeros(count), 6 * axes]))
-        least = within.clearance(far, values.centre).min(axis=1) - np.where(within.holds(far[:, 0]), 0, np.inf)
-        points = points[np.argsort(least, kind="stable")[:_SUSPECTS]]
+        points = points[np.argsort(far_values(field, values, within)[1], kind="stable")[:_SUSPECTS]]
     tails = [_examine_point(field, point, within) for point in points]
     return min(tails, key=lambda tail: (tail.radius, -len(tail.notes)))
+
+
+def far_values(field: Field, values: FieldValues, within: Range) -> tuple[np.ndarray, np.ndarray]:
+    """Its values (q, k) at the centre of its inputs and far out, and how clear (q,) of the range's bounds they keep."""
+    count = len(field.latents)
+    axes = np.vstack([np.eye(count), -np.eye(count)]) if count <= 8 else _rays(count)[:: _RAYS // 16]
+    far = _at(field, values, np.vstack([np.zeros(count), 6 * axes]))
+    return far, within.clearance(far, values.centre).min(axis=1) - np.where(within.holds(far[:, 0]), 0, np.inf)
 
 
 def _examine_point(field: Field, point: np.ndarray, within: Range) -> Tail:

@@ -10,8 +10,8 @@ from sepfeti.problem.errors import InputError
 from sepfeti.problem.readers.measurements import read_measurements
 from sepfeti.problem.text import position
 from sepfeti.subdomain.random.covariance import scaling
-from sepfeti.subdomain.random.cubature import spread_sample
 from sepfeti.subdomain.random.measured.conditioning import Conditioning
+from sepfeti.subdomain.random.support.support import Support, spread_sample
 from sepfeti.subdomain.random.values import fixed_parameters
 
 FARTHEST_SCORE = 8.0  # A measurement beyond is taken for a slip.
@@ -59,23 +59,20 @@ def conditioning_of(
     return found, (note,) * bool(surprises.max() > SURPRISE)
 
 
-def with_measured(
-    points: np.ndarray, weights: np.ndarray, box: np.ndarray, conditioning: Conditioning | None
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The measure and the box of a field's modes, with the measurements outside the box, each for what it predicts."""
+def with_measured(support: Support, conditioning: Conditioning | None) -> Support:
+    """The measure of a field's modes, with the measurements outside its box, each for what it predicts."""
+    box, (points, weights, _) = support.box, support.sample
     if (
         conditioning is None
         or not (outside := (conditioning.points.clip(*box) != conditioning.points).any(axis=1)).any()
     ):
-        return points, weights, box
+        return support
     reach = _REACH / np.linalg.norm(scaling(conditioning.value, box.shape[1]), axis=1)
     more, sample = conditioning.points[outside].clip(box[0] - reach, box[1] + reach), spread_sample(len(points), 2000)
     shares = np.average(
         conditioning.kriged(points[sample])[0][:, outside] ** 2, axis=0, weights=weights[sample] + 1e-300
     )
-    corners = np.vstack([box, more])
-    weights = np.append(weights, weights.sum() * np.minimum(shares, 1))
-    return np.vstack([points, more]), weights, np.array([corners.min(axis=0), corners.max(axis=0)])
+    return support.extended(more, support.census.mass * np.minimum(shares, 1))
 
 
 def with_measured_sites(sites: np.ndarray, conditioning: Conditioning | None, size: float) -> np.ndarray:

@@ -4,7 +4,7 @@ import numpy as np
 
 from sepfeti.problem.case import limits
 from sepfeti.subdomain.random.covariance import Correlation, separations
-from sepfeti.subdomain.random.cubature import spread_sample
+from sepfeti.subdomain.random.support.support import spread_sample
 from sepfeti.subdomain.random.whole.factor import SiteFactor
 from sepfeti.subdomain.random.whole.grid import order_grid
 from sepfeti.subdomain.random.whole.ordering import order_sites

@@ -6,10 +6,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.bodies import ELASTICITY, box_table, build
+from support.bodies import ELASTICITY, box_table, build, quadrature
 
 from sepfeti.problem.errors import InputError
-from sepfeti.subdomain.fem.modelling import support
 from sepfeti.subdomain.random import chaos, field_setup
 from sepfeti.subdomain.random.model import RegionModel
 
@@ -24,7 +23,7 @@ def model_of(coefficient, mesh=10, **keys):
 
 def compression_errors(built):
     """At each quadrature point and fresh input, the relative error of the coefficient's terms."""
-    points, model = support(built.piece, None).points, built.model
+    points, model = quadrature(built.piece).points, built.model
     xi = chaos.sample(model.families, 1000, np.random.default_rng(7))
     field = model.fields["coefficient"]
     values = field.at(points)
@@ -47,7 +46,7 @@ def test_a_lognormal_has_the_mean_and_std_it_was_given(mean, variation, shifted)
 def test_log_mean_is_the_logarithm_of_the_median_and_truncation_is_not_made_up_for():
     model = model_of({"kind": "lognormal", "log_mean": 1, "log_std": 0.5, "shift": 0.25, **SMOOTH})
     np.testing.assert_allclose(model.coefficient(POINTS, np.zeros((1, 4))), 0.25 + np.e)
-    centroids = support(build(box_table(10)).piece, None).points
+    centroids = quadrature(build(box_table(10)).piece).points
     modes = np.log(model.coefficient(centroids, np.eye(4)) - 0.25) - 1
     captured = model.fields["coefficient"].captured
     assert np.mean(np.sum(modes**2, axis=1)) == pytest.approx(0.25 * captured, rel=1e-4) and captured < 0.95

@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 from sepfeti.problem.case.case import RandomField
 from sepfeti.problem.errors import InputError
 from sepfeti.subdomain.random.karhunen_loeve import expand
+from sepfeti.subdomain.random.support.support import Support, answered
 
 KERNELS = {
     "gaussian": lambda r: np.exp(-(r**2)),
@@ -26,7 +27,7 @@ def lattice(*counts):
 def modes_of(points, weights=None, covariance="gaussian", length=(1.0,), **keys):
     field = RandomField("affine", covariance=covariance, length=length, **keys)
     weights = np.ones(len(points)) if weights is None else weights
-    return expand(field, points, weights, np.array([points.min(axis=0), points.max(axis=0)]))
+    return answered(expand(field, Support.of(points, weights, points[[0, 0]], 1.0)), None)
 
 
 def dense_modes(points, weights, kernel, length, terms):

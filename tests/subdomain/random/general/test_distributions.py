@@ -5,11 +5,10 @@ import pickle
 import numpy as np
 import pytest
 from scipy import stats
-from support.bodies import box_table, build
+from support.bodies import box_table, build, quadrature
 
 import sepfeti
 from sepfeti.problem.errors import InputError
-from sepfeti.subdomain.fem.modelling import support
 from sepfeti.subdomain.random import chaos
 from sepfeti.subdomain.random.general import cross
 from sepfeti.subdomain.random.losses import field_notes
@@ -46,7 +45,7 @@ def draws(model, count, seed=0):
 def test_a_whole_field_has_its_marginal_and_its_scores_have_the_covariance(name, dim):
     keys, law = LAWS[name]
     built = body(dim, 6 - dim - (dim == 3), coefficient=keys | KERNEL)
-    points, model = support(built.piece, None).points[::5], built.model
+    points, model = quadrature(built.piece).points[::5], built.model
     mean, std = model.coefficient_moments(points)
     assert model.whole and np.allclose(mean, law.mean(), rtol=1e-6) and np.allclose(std, law.std(), rtol=1e-6)
     # The scores are linear in the inputs, so unit inputs give their covariance.
@@ -59,7 +58,7 @@ def test_a_truncated_field_is_a_translation_that_its_terms_describe(name):
     keys, law = LAWS[name]
     built = body(coefficient=keys | KERNEL | {"terms": 5}, source=keys | KERNEL | {"terms": 2})
     model = pickle.loads(pickle.dumps(RegionModel.from_arrays(built.case, 0, built.model.to_arrays())))
-    points, xi = support(built.piece, None).points, draws(model, 1000)
+    points, xi = quadrature(built.piece).points, draws(model, 1000)
     assert model.separable == (name in ("normal", "lognormal"))
     for label, terms, allowed in (("coefficient", model.stiffness_terms, 1e-2), ("source", model.load_terms, 2e-4)):
         field, own = model.fields[label], xi[:, model.input_columns(label)]
@@ -81,7 +80,7 @@ def test_parameters_may_vary_in_space(kind, covariance):
         {"min": 0, "max": "5 + y"} if kind == "beta" else {}
     )
     built = body(coefficient=keys | covariance)
-    points = support(built.piece, None).points
+    points = quadrature(built.piece).points
     mean, std = built.model.coefficient_moments(points)
     assert np.allclose(mean, 2 + points[:, 0], rtol=1e-6) and np.allclose(std, 0.1 + 0.2 * points[:, 1], rtol=1e-5)
 
@@ -111,7 +110,7 @@ def test_a_field_times_a_variable_needs_few_more_terms_than_the_field():
 )
 def test_a_formula_of_low_rank_gets_exact_terms(formula, terms):
     built = body(cells=40, variable=[LAWS["gumbel"][0] | {"name": name} for name in "ab"], source=formula)
-    model, points = built.model, support(built.piece, None).points
+    model, points = built.model, quadrature(built.piece).points
     values, xi = model.fields["source"].at(points), 2 * draws(model, 50)
     sums = values.mean[:, None] + model.fields["source"].term_weights(values) @ model.load_terms.by_row(xi)
     assert len(model.load_terms) == terms and np.allclose(sums, values.evaluate(xi))

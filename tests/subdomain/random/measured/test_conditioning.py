@@ -3,12 +3,11 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support.bodies import box_table, build
+from support.bodies import box_table, build, quadrature
 from support.runs import main
 
 import sepfeti
 from sepfeti.problem.errors import InputError
-from sepfeti.subdomain.fem.modelling import support
 
 LAWS = {
     "normal": stats.norm(10, 1),
@@ -30,7 +29,7 @@ def conditioned(folder, kind="lognormal", dim=2, values=VALUES, places=PLACES, *
 @pytest.mark.parametrize("kind", LAWS)
 def test_the_scores_have_the_mean_and_covariance_of_gaussian_regression(tmp_path, kind, dim, keys):
     built, law, places = conditioned(tmp_path, kind, dim, **keys), LAWS[kind], PLACES[:, :dim]
-    model, points = built.model, np.vstack([support(built.piece, None).points[::3], places[:3]])
+    model, points = built.model, np.vstack([quadrature(built.piece).points[::3], places[:3]])
     observed = stats.norm.ppf(law.cdf(VALUES))
     noise = 0.2 * law.pdf(VALUES) / stats.norm.pdf(observed)
 

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import linalg, sparse, special
-from support.bodies import ELASTICITY, box_table, build, unit_mesh, warp
+from support.bodies import ELASTICITY, box_table, build, quadrature, unit_mesh, warp
 
 from sepfeti.coordinator import tuning
 from sepfeti.launch.check.inspection import inspect_case
@@ -15,7 +15,6 @@ from sepfeti.launch.check.sizing import estimate
 from sepfeti.problem.case import limits
 from sepfeti.problem.case.casefile import make_case
 from sepfeti.problem.errors import InputError
-from sepfeti.subdomain.fem.modelling import support
 from sepfeti.subdomain.random.covariance import Correlation
 from sepfeti.subdomain.random.model import RegionModel
 from sepfeti.subdomain.random.whole import fitting
@@ -185,11 +184,11 @@ def test_stiffness_and_loads_are_exact_and_parts_add_up_to_the_region(element):
     np.testing.assert_allclose(loads, whole.problem.loads(xi), atol=1e-12)
 
     label = list(whole.model.fields)[-1]
-    points, weights = support(whole.piece, 1).points, support(whole.piece, 1).weights
+    points, weights = quadrature(whole.piece, 1).points, quadrature(whole.piece, 1).weights
     tractions = whole.model.fields[label].at(points).evaluate(xi[:, whole.model.input_columns(label)])
     np.testing.assert_allclose(loads.reshape(-1, 2, 2).sum(axis=0), [[0, 0], weights @ tractions])
 
-    points, weights = support(whole.piece, None).points, support(whole.piece, None).weights
+    points, weights = quadrature(whole.piece).points, quadrature(whole.piece).weights
     shear = np.where(np.arange(size) % 2, 0, whole.problem.coordinates[:, 1])
     energy = shear @ whole.problem.stiffness.matrix(xi[0]) @ shear
     assert energy == pytest.approx(weights @ whole.model.coefficient(points, xi)[:, 0] / 2.6)

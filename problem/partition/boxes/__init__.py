@@ -1,0 +1,1 @@
+"""Boxes that the owners of their parts mesh, so that no process holds the whole body."""
