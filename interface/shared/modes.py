@@ -78,9 +78,9 @@ class Patches:
             has[neighbours.rows[span], column] = True
         packed = np.packbits(has, axis=1)
         _, firsts, self._patch_of = np.unique(packed.view(f"V{packed.shape[1]}")[:, 0], True, True)
-        numbers = np.array(list(neighbours.spans))
+        numbers, rows = np.array(list(neighbours.spans)), np.argsort(neighbours.border.unknowns)
         self._patches = [
-            Patch(tuple(numbers[has[first]].tolist()), np.flatnonzero(self._patch_of == patch))
+            Patch(tuple(numbers[has[first]].tolist()), rows[self._patch_of[rows] == patch])
             for patch, first in enumerate(firsts)
         ]
         self._vectors, self._numbers, self._homes = np.zeros((size, 0)), np.zeros(0, int), np.zeros(0, int)

@@ -16,8 +16,9 @@ class Neighbours:
 
     def __init__(self, number: int, border: Border, sharers: Sharers) -> None:
         self.number, self.border, size = number, border, len(sharers.counts)
-        order = np.argsort(sharers.subdomains, kind="stable")
-        self.rows = np.repeat(np.arange(size), sharers.counts)[order]
+        rows = np.repeat(np.arange(size), sharers.counts)
+        order = np.lexsort((border.unknowns[rows], sharers.subdomains))  # A plate's unknown may stand anywhere.
+        self.rows = rows[order]
         numbers, starts = np.unique(sharers.subdomains[order], return_index=True)
         spans = map(slice, starts.tolist(), [*starts[1:].tolist(), len(order)])
         self.spans = dict(zip(numbers.tolist(), spans)) or {number: slice(0)}
