@@ -75,7 +75,7 @@ def test_a_stopped_run_leaves_the_earlier_result(plate):
     ("change", "message"),
     [
         ("region.1.coefficient.mean=1.5", "region.1.coefficient.mean was 1 and is now 1.5"),
-        ("mesh.cells_per_unit=5", "mesh.cells_per_unit was 4 and is now 5; the mesh differs"),
+        ("mesh.cells_per_unit=5", "mesh.cells_per_unit was 4 and is now 5"),
         ("boundary.1.where=y == 0", "boundary.1.where was x == 0 and is now y == 0"),
         ("region.1.parts=2", "region.1.parts was not given and is now 2"),
     ],
