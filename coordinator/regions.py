@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sepfeti.coordinator import tuning
+
 
 class Regions:
     """Each region's `parts`. The first, listed in `firsts`, speaks for them."""
@@ -18,6 +20,7 @@ class Regions:
         # About how many terms the linear part of the response needs; a field's later modes count for less.
         self.linear_shares = np.minimum(inputs, 2 * np.sqrt(inputs))
         self.linear_terms = int(self.linear_shares.sum())
+        self.many = len(self.random) >= tuning.MANY_REGIONS
 
     def __len__(self) -> int:
         return len(self.firsts)

@@ -63,12 +63,10 @@ TAKEN_ENTRIES = 2048  # of each region's array, for one subdomain to multiply; f
 # Growing rank and degree
 
 SECOND_WAVE = 2  # the sweep at which the rest of a rank's new terms join; the linear ones have settled by then
-LINEAR_NOISE = 0.05  # in a linear term's other polynomials, with each degree, in case the response to its input is even
-LINEAR_REST = 0.3  # in the inputs that get no linear term, so that the sweeps can turn to a strong one among them
-INTERACTING_REGIONS = 8  # with fewer, most of what is not linear lies within the regions, and random terms find it
+LINEAR_NOISE = 0.05  # in a linear term's other polynomials, by degree, so that the sweeps can turn it to those
+MANY_REGIONS = 8  # from so many random ones on, most of what is not linear lies in their interactions
 INTERACTION_SPREAD = 0.25  # of the other regions' factors: the smaller, the nearer their product comes to a sum
 INTERACTION_POWER, INTERACTION_OFFERS = 0.6, 5  # of a term's strength in its promise; offers over a region's fair share
-MORE_POLYNOMIALS = 4  # look again if those added gain this many times what may be left; the next gain about an eighth
 LAST_POLYNOMIAL_SWEEP = 20  # at one rank
 MAX_POLYNOMIALS = 6000  # in one region; its Galerkin matrices then take gigabytes
 TIE = 0.99  # gains this close are equal by symmetry, and are taken together whatever the rounding
@@ -88,6 +86,9 @@ FIRST_RANK, FIRST_RANK_AIM, FIRST_RANK_POWER, MAX_FIRST_RANK = 0.7, 1e-2, 0.61, 
 # then cost less than the samples that a close verdict would take.
 LOW_RANK, LOW_RANK_TARGET, HIGH_RANK_TARGET = 60, 0.5, 1.5
 SETTLED, SETTLED_AT_LAST_RANK = 0.04, 0.008  # a sweep's gain, as a fraction of the energy still in error
+# With many regions the first rank's terms start near their best, so more of them and fewer sweeps are the cheaper way.
+# That start needs all the linear terms, so a rank of NEARLY_LINEAR times their number is rounded up to it.
+MORE_INTERACTIONS, SETTLED_AT_FIRST_RANK, NEARLY_LINEAR = 1.2, 0.15, 0.6
 LAST_RANK_TARGET = 0.1  # of the target: no higher rank will follow, so sweep on past it
 MIN_SWEEPS, MAX_SWEEPS = 3, 30  # new terms gain little at first; after thirty, more terms are the faster way
 UNDERSHOOT = 0.8  # the next rank aims at this fraction of the error allowed, since one more estimate is dear
@@ -114,8 +115,12 @@ RESIDUAL_BATCHES, RESIDUAL_BATCH = 8, 32  # the paper's residual needs the mesh,
 # The choice of a method. Here and below, seconds are those of one core by formula, never by a clock, so that a case
 # gives the same result on any machine.
 
-SWEEP_SECONDS, CUBIC_RANK = 4e-7, 300  # for each stiffness block and pair of terms; the rank where its cube takes over
-REGION_SECONDS = 0.06  # the Python of a run's sweeps for each region beyond MANY_SUBDOMAINS, which sampling saves
+SWEEP_SECONDS, CUBIC_RANK = (
+    2.5e-7,
+    300,
+)  # for each stiffness block and pair of terms; the rank where its cube takes over
+WELL_STARTED = 0.4  # of that, if there are many regions and the first rank should do: it then takes few sweeps
+REGION_SECONDS = 0.02  # the Python of a run's sweeps for each region beyond MANY_SUBDOMAINS, which sampling saves
 FITTED_SPREAD, SPREAD_POWER = 0.5, 1.5  # the first rank is fitted to such spreads, and wider ones need this much more
 TIGHTER_POWER = 0.45  # the rank grows as this power of the accuracy
 CHEAP_SECONDS = 3.0  # a separated run of less is not worth a pilot of the sampled method

@@ -49,7 +49,7 @@ def alternating_rayleigh_ritz(
             sweeps.stochastic_update(systems)
             del systems
             # 4. Alternate until the energy stops falling much.
-            if plan.settled(settings, min(before - sweeps.energy, scales.energy), sweeps.rank):
+            if plan.settled(settings, regions, min(before - sweeps.energy, scales.energy), sweeps.rank):
                 break
             yield "sweep", {"rank": sweeps.rank, "energy": sweeps.energy}
 

@@ -32,16 +32,16 @@ class Growth:
     def grow(self, rank: int, need: np.ndarray) -> None:
         """Grow to `rank`: by the response's linear terms, by their interactions, and beyond those by random terms."""
         rank, linear = min(rank, self.capacity), 1 + self._regions.linear_terms
-        if self._sweeps.rank == 1 < rank <= linear:
+        if self._sweeps.rank == 1 < rank == linear:  # fewer terms must each serve several regions
             self.add_linear_terms(rank)
-        elif 1 < self._sweeps.rank <= linear < rank and len(self._regions.random) >= tuning.INTERACTING_REGIONS:
+        elif self._sweeps.rank == linear < rank and self._regions.many:
             self.add_interactions(rank)
         self.add_terms(rank, need)
 
     def add_linear_terms(self, rank: int) -> None:
         """Each new term starts as one of its region's first inputs, and constant elsewhere."""
         seeds, lively = self._deal(rank, rank - self._sweeps.rank, self._regions.linear_shares)
-        self._sweeps.copies.tell(FactorsRole.add_linear_terms, seeds, lively, tuning.LINEAR_NOISE, tuning.LINEAR_REST)
+        self._sweeps.copies.tell(FactorsRole.add_linear_terms, seeds, lively, tuning.LINEAR_NOISE)
         self._sweeps.admit(rank)
 
     def add_interactions(self, rank: int) -> None:

@@ -16,6 +16,8 @@ def first_rank(regions: Regions, aim: float, variation: float) -> int:
     # A nearly linear response needs one term for each input that matters, and no more.
     nonlinear = 1 + variation**2 / aim
     fitted = tuning.FIRST_RANK * (tuning.FIRST_RANK_AIM / aim) ** tuning.FIRST_RANK_POWER
+    if regions.many and fitted > tuning.NEARLY_LINEAR:
+        fitted = 1 + tuning.MORE_INTERACTIONS * max(fitted - 1, 0)
     return tuning.SPARE_TERMS + round(regions.linear_terms * min(fitted, nonlinear, tuning.MAX_FIRST_RANK))
 
 
@@ -55,7 +57,7 @@ class Plan:
 
     def rough(self, regions: Regions) -> bool:
         """Whether single precision may do. With few regions the stochastic systems are too nearly singular for it."""
-        return self.aim >= tuning.SINGLE_AIM and len(regions.random) >= tuning.INTERACTING_REGIONS
+        return self.aim >= tuning.SINGLE_AIM and regions.many
 
     def terms_wanted(self, rank: int, regions: Regions) -> int:
         """The terms for the linear part settle in a few sweeps if left alone, and are a better start for the rest."""
@@ -72,21 +74,21 @@ class Plan:
         return self.polynomial_share * self.target
 
     def note_polynomials(self, gain: float) -> None:
-        worthwhile = gain > tuning.MORE_POLYNOMIALS * self.left_to_polynomials
-        self.adding_polynomials = worthwhile and self.sweeps < tuning.LAST_POLYNOMIAL_SWEEP
+        self.adding_polynomials = gain > self.left_to_polynomials and self.sweeps < tuning.LAST_POLYNOMIAL_SWEEP
 
     def closing(self, scales: Scales) -> tuple[float, float]:
         """The energy and the squared size of a step at which the closing update may stop."""
         return tuning.CLOSING_ENERGY * self.target, (tuning.CLOSING_SIZE * self.aim * min(scales.std, scales.mean)) ** 2
 
-    def settled(self, settings: Settings, gain: float, rank: int) -> bool:
+    def settled(self, settings: Settings, regions: Regions, gain: float, rank: int) -> bool:
         """Count a sweep that gained `gain` in energy, and say whether more at this rank would be worth their cost."""
         self.sweeps += 1
         self.left -= gain
         if self.rank >= (settings.rank or settings.max_rank):
             enough = tuning.SETTLED_AT_LAST_RANK * max(self.left, tuning.LAST_RANK_TARGET * self.target)
         else:
-            enough = tuning.SETTLED * max(self.left, self.target)
+            well_started = regions.many and rank > regions.linear_terms and self.best_error == math.inf
+            enough = (tuning.SETTLED_AT_FIRST_RANK if well_started else tuning.SETTLED) * max(self.left, self.target)
         if (self.adding_polynomials and settings.degree is None) or (
             rank != self.rank and self.sweeps <= tuning.SECOND_WAVE
         ):

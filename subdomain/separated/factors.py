@@ -51,15 +51,11 @@ class Factors(ChaosFactors):
         """The chaos basis's size and highest degree."""
         return len(self.indices), int(self.indices.sum(axis=1).max())
 
-    def add_linear_terms(self, seed: list[int], lively: np.ndarray, noise: float, rest: float) -> None:
-        """Append factors: the first inputs in turn where `lively`, and constant elsewhere.
-
-        The lively ones get a random part of size `rest` in the other inputs, and of about `noise` in higher degrees.
-        """
-        new, linear = self._random(seed, len(lively), noise), np.flatnonzero(self.indices.sum(axis=1) == 1)
-        first, later = np.split(linear, [np.count_nonzero(lively)])
+    def add_linear_terms(self, seed: list[int], lively: np.ndarray, noise: float) -> None:
+        """Append factors: the first inputs in turn where `lively`, with some `noise`, and constant elsewhere."""
+        new = self._random(seed, len(lively), noise)
+        first = np.flatnonzero(self.indices.sum(axis=1) == 1)[: np.count_nonzero(lively)]
         new[first] = np.cumsum(lively) == np.arange(1, len(first) + 1)[:, None]
-        new[later] *= rest / noise / np.sqrt(max(len(later), 1))
         self._append(np.where(lively, new, np.eye(len(new), 1)))
 
     def add_interactions(self, own: np.ndarray, mixes: np.ndarray) -> None:

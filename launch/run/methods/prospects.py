@@ -65,16 +65,22 @@ class Prospects:
         return sum(1 + len(self.models[g].stiffness_terms) for g in self.region_of)
 
     @cached_property
+    def regions(self) -> Regions:
+        return Regions(self.region_of, [len(model.families) for model in self.models])
+
+    @cached_property
     def rank(self) -> float:
         """That the separated method should need."""
-        regions = Regions(self.region_of, [len(model.families) for model in self.models])
-        return choice.expected_rank(regions, self.settings.tolerance, self.spread)
+        return choice.expected_rank(self.regions, self.settings.tolerance, self.spread)
 
     @property
     def separated_seconds(self) -> float:
         risk = tuning.RISK_SECONDS if self.spread > tuning.TAME_SPREAD else 0.0
         calls = tuning.REGION_SECONDS * max(0, len(self.models) - tuning.MANY_SUBDOMAINS)
-        return choice.separated_seconds(self.rank, self.blocks) + calls + risk
+        easy = (
+            self.regions.many and self.spread <= tuning.FITTED_SPREAD and self.settings.tolerance >= tuning.SINGLE_AIM
+        )
+        return choice.separated_seconds(self.rank, self.blocks) * (tuning.WELL_STARTED if easy else 1) + calls + risk
 
     @property
     def fits(self) -> bool:

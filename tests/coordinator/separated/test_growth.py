@@ -40,7 +40,7 @@ def test_the_first_terms_start_as_one_input_each():
 def test_interactions_are_a_better_start_than_random_terms(monkeypatch):
     gains = []
     for regions in (4, 5):
-        monkeypatch.setattr(tuning, "INTERACTING_REGIONS", regions)
+        monkeypatch.setattr(tuning, "MANY_REGIONS", regions)
         core = Core()
         list(core.bases.refine(1e-4))
         core.growth.grow(5, np.ones(4))
