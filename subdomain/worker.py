@@ -24,6 +24,7 @@ from sepfeti.subdomain.reduced.enrichment import Enrichment, MeanProblem
 from sepfeti.subdomain.reduced.node_sample import NodeSample
 from sepfeti.subdomain.reduced.part import Part
 from sepfeti.subdomain.reduced.refinement import MeshSums, Refinement
+from sepfeti.subdomain.reduced.spanning import with_fewest_blocks
 from sepfeti.subdomain.reduced.tally import on_mesh
 from sepfeti.subdomain.separated.block import BlockProblem
 from sepfeti.subdomain.separated.expansion import Expansion, first_expansion, fitted_expansion
@@ -92,7 +93,7 @@ class Worker:
 
     def solve(self, draws: Draws, start: np.ndarray | None) -> Descent:
         """Start solving in the local basis at the drawn inputs, from the coordinates `start` or from the lift."""
-        basis, problem = self._basis, samples.SampledProblem(self._basis, draws)
+        basis, problem = self._basis, samples.SampledProblem(*with_fewest_blocks(self._basis, draws))
         start = np.zeros(problem.load.shape) if start is None else start.copy()
         start[0] = 1
         return Descent(basis, problem.apply, problem.load, start, problem.precondition, basis.euclidean().__matmul__)

@@ -8,6 +8,7 @@ from sepfeti.interface.messages import Draws, ErrorSums
 from sepfeti.interface.rigid import strained
 from sepfeti.subdomain.reduced.basis import LocalBasis
 from sepfeti.subdomain.reduced.samples import SampledProblem
+from sepfeti.subdomain.reduced.spanning import with_fewest_blocks
 
 
 class Comparison:
@@ -30,7 +31,7 @@ class Comparison:
 
     def differences(self, draws: Draws, exact: np.ndarray, products: np.ndarray) -> "Differences":
         """Start on a batch, given its `exact` solutions (m, n) and the terms' stochastic `products` (r, n)."""
-        problem, separated = SampledProblem(self._basis, draws), self._coordinates @ products
+        problem, separated = SampledProblem(*with_fewest_blocks(self._basis, draws)), self._coordinates @ products
         return Differences(
             self, self._basis.modes, separated, exact - separated, problem.load - problem.apply(separated)
         )
