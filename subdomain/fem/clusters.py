@@ -1,7 +1,7 @@
 """The stiffness of a few thousand neighbouring cells, few enough for its work arrays to stay in the cache."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -29,21 +29,9 @@ class Cluster:
     mixing: np.ndarray  # (R, J)
 
     def project(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
-        """left' B' diag(weights[..., r]) B right, as (a, R, b).
-
-        An unknown has several quadrature points, so the forces are summed at the unknowns before the large product.
-        """
-        stars, (_, points, rank), size = self._stars, self.weights.shape, self.unknowns.shape[1]
-        left, right = left.take(stars.touched, axis=0), right.take(stars.touched, axis=0)
-        parts = []
-        for columns in np.array_split(right, -(-right.shape[1] // _COLUMNS), axis=1):
-            forces, width = self._corner_forces(np.ascontiguousarray(columns)), columns.shape[1]
-            sums = np.empty((len(left), rank, width))
-            for rows, corners in stars.runs(_CACHE // (points * (rank + width))):
-                weights = self.weights.take(corners // size, axis=0).reshape(len(corners), -1, rank)
-                around = forces.take(corners, axis=0).reshape(len(corners), -1, width)
-                np.matmul(weights.transpose(0, 2, 1), around, out=sums[rows])
-            parts.append((left.T @ sums.reshape(len(sums), -1)).reshape(-1, rank, width))
+        """left' B' diag(weights[..., r]) B right, as (a, R, b)."""
+        left = left.take(self._stars.touched, axis=0).T
+        parts = [(left @ own.reshape(len(own), -1)).reshape(-1, *own.shape[1:]) for own in self._weighted_forces(right)]
         return np.concatenate(parts, axis=2)
 
     def add_forces(self, coefficients: np.ndarray, vectors: np.ndarray, result: np.ndarray) -> None:
@@ -56,15 +44,17 @@ class Cluster:
 
     def add_rows(self, slots: np.ndarray, vectors: np.ndarray, result: np.ndarray) -> None:
         """Add row i of each K_j vectors to result[slots[i]], of shape (J, m), where slots[i] is not negative."""
-        all_cells, all_corners = np.nonzero(slots[self.unknowns] >= 0)
-        for chunk in _chunks(len(all_cells), max(result[0].size, self.strain[0].size) // 16):
-            cells, corners = all_cells[chunk], all_corners[chunk]
-            distinct, repeats = np.unique(cells, return_inverse=True)
-            forces = self.strain[cells, :, :, corners][:, :, None] @ self.strains(distinct, vectors)[repeats]
-            weighted = self.weights[cells].transpose(0, 2, 1) @ forces[:, :, 0]
-            touched, targets = np.unique(slots[self.unknowns[cells, corners]], return_inverse=True)
-            sums = sum_rows(weighted.reshape(len(cells), -1), targets)
-            result[touched] += self.mixing.T @ sums.reshape(len(touched), *weighted.shape[1:])
+        cells = np.flatnonzero((slots[self.unknowns] >= 0).any(axis=1))
+        if not len(cells):
+            return
+        near = self
+        if 2 * len(cells) < len(self.unknowns):  # its coefficient plays no part
+            near = replace(self, unknowns=self.unknowns[cells], strain=self.strain[cells], weights=self.weights[cells])
+        targets = slots[near._stars.touched]
+        wanted = np.flatnonzero(targets >= 0)
+        forces = np.concatenate([own[wanted] for own in near._weighted_forces(vectors)], axis=2)
+        for rows in _chunks(len(wanted), result[0].size):
+            result[targets[wanted[rows]]] += self.mixing.T @ forces[rows]
 
     def entries(self, coefficient: np.ndarray) -> np.ndarray:
         """The entries of the cells' matrices for a coefficient at the points, in the order of `places`."""
@@ -95,6 +85,19 @@ class Cluster:
     def _marked_entries(self) -> np.ndarray:
         """The cells' mean matrices (c, K, K), plus i at the `places`, since a sparse product drops what sums to 0."""
         return self.entries(self.coefficient.mean) + 1j
+
+    def _weighted_forces(self, vectors: np.ndarray) -> Iterator[np.ndarray]:
+        """B' diag(weights[..., r]) B vectors on the touched unknowns, (t, R, columns), for some columns at a time."""
+        stars, (_, points, rank), size = self._stars, self.weights.shape, self.unknowns.shape[1]
+        vectors, parts = vectors.take(stars.touched, axis=0), -(-vectors.shape[1] // _COLUMNS)
+        for columns in np.array_split(vectors, parts, axis=1):
+            forces, width = self._corner_forces(np.ascontiguousarray(columns)), columns.shape[1]
+            sums = np.empty((len(vectors), rank, width))
+            for rows, corners in stars.runs(_CACHE // (points * (rank + width))):
+                weights = self.weights.take(corners // size, axis=0).reshape(len(corners), -1, rank)
+                around = forces.take(corners, axis=0).reshape(len(corners), -1, width)
+                np.matmul(weights.transpose(0, 2, 1), around, out=sums[rows])
+            yield sums
 
     def _corner_forces(self, vectors: np.ndarray) -> np.ndarray:
         """B' B vectors (c K, q b) at each point alone, for vectors (t, b) on the touched unknowns."""

@@ -124,7 +124,7 @@ class MeshStiffness:
         for cluster in self.clusters:
             if result.size and len(cluster.mixing):
                 cluster.add_rows(slots, vectors, result)
-        return result[repeats].transpose(1, 0, 2)
+        return (result if np.array_equal(wanted, rows) else result[repeats]).transpose(1, 0, 2)
 
     def entries(self) -> np.ndarray:
         result = np.empty((self.terms, self.mean.nnz))
