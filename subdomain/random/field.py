@@ -19,6 +19,8 @@ from sepfeti.subdomain.random.values import FieldValues, Scores, WholeValues, fi
 from sepfeti.subdomain.random.whole.unit_field import UnitField
 
 MAX_LOG_STD = 5.0
+FEW_TERMS, MANY_TERMS = 8, 48  # fewer are not worth compressing; with more, the singular values are too dear
+LOCAL_ERROR = 0.1  # of the tolerance: what a compression misses may reach the statistics at first order
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,12 +162,17 @@ class Field:
             active = self.basis[self.basis @ values.modes.any(axis=0) > 0]  # a mode may live on an inclusion only
             weights = values.modes if len(active) == self.inputs else values.modes @ active.T
             return weights, active @ self.basis.T / _unit_slope(values)
-        # Over a short distance the field has few directions, which a few of its own points span.
-        local = lognormal.local_anchors(values.modes, tolerance, limit=3 * terms // 4) if terms > 8 else None
-        if local is None:
+        if terms <= FEW_TERMS:
             return self.term_weights(values), np.eye(terms)
-        pivots, factor = local
-        mixing = np.linalg.solve(factor[pivots], self._projected(values.modes[pivots]))
+        # Over a short distance the field has few directions. Among many terms, a few of its own points span them.
+        local = lognormal.local_anchors(values.modes, tolerance, limit=terms // 2) if terms > MANY_TERMS else None
+        if local is None:
+            coordinates = np.expm1(values.modes @ self.basis.T) @ self._projection.T  # on orthonormal functions
+            directions = _leading(coordinates, LOCAL_ERROR * tolerance)
+            factor, mixing = coordinates @ directions, directions.T @ self._projection
+        else:
+            pivots, factor = local
+            mixing = np.linalg.solve(factor[pivots], self._projected(values.modes[pivots]))
         return np.multiply(factor, values.amplitude[:, None], order="C"), mixing
 
     def _projected(self, modes: np.ndarray) -> np.ndarray:
@@ -200,6 +207,13 @@ def height_at(field: RandomField, points: np.ndarray, size: float) -> np.ndarray
         if bad.any():
             raise InputError(f"{field.place}: {cause} at {position(points[bad.argmax()])}")
     return np.sqrt(np.log1p((std / np.where(excess == 0, 1, excess)) ** 2))
+
+
+def _leading(rows: np.ndarray, error: float) -> np.ndarray:
+    """The fewest orthonormal directions (J, R) that span `rows` (q, J) to this RMS error, relative and absolute."""
+    squares, directions = np.linalg.eigh(rows.T @ rows / len(rows))
+    missed = np.cumsum(np.abs(squares) + np.finfo(float).eps * squares[-1])
+    return directions[:, missed > error**2 * min(1.0, missed[-1])]
 
 
 def _unit_slope(values: FieldValues) -> float:

@@ -69,7 +69,9 @@ def test_the_mean_keeps_the_entries_that_cancel_for_its_own_coefficient_alone(tm
     assert np.abs(stiffness.matrix(np.ones(1)).data[cancelled]).max() > 1e-2
 
 
-def test_small_patches_need_fewer_weights_and_change_the_stiffness_by_less_than_the_tolerance(monkeypatch):
+@pytest.mark.parametrize("many", [0, 1000], ids=["by anchors", "by singular values"])
+def test_small_patches_need_fewer_weights_and_change_the_stiffness_by_less_than_the_tolerance(monkeypatch, many):
+    monkeypatch.setattr("sepfeti.subdomain.random.field.MANY_TERMS", many)
     table = box_table(32, coefficient=LOGNORMAL | {"terms": 6, "length": 0.7})
     monkeypatch.setattr(geometry, "CLUSTER_POINTS", 64)
     built = build(table)
