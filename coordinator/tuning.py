@@ -21,6 +21,7 @@ DESCENT_ROUNDING = 1e-28  # of the first residual's energy: what is left below i
 # The local bases
 
 BASIS_SHARE = 0.45  # of the tolerance; the errors add in quadrature, so this costs the rank loop a tenth of its own
+LARGE_MESH, LARGE_SHARE = 1e5, 0.6  # from so many unknowns this share will do: one more round costs more than the terms
 # Against converged bases, the true effect on the statistics was at most 0.7 of the first-order measure, whose
 # sampling noise is counted as error, and 0.25 of the relative energy error.
 FIRST_ORDER, SECOND_ORDER = 0.7, 0.25

@@ -72,15 +72,16 @@ class Bases:
     def refine(self, aim: float, guess: Guess | None = None) -> Iterator[dict[str, float]]:
         """Enrich until fresh samples show the bases to be good for a tolerance `aim`. Yields a row for every round."""
         allowed, keep, stalled = tuning.BASIS_SHARE * aim, tuning.KEEP, 0
-        while self.error > allowed and not self._exhausted:
+        enough = tuning.LARGE_SHARE * aim if self._unknowns >= tuning.LARGE_MESH else allowed
+        while self.error > enough and not self._exhausted:
             before = self.error
             candidates, traces = self._measure(aim, guess)
-            if self.error > allowed:
+            if self.error > enough:
                 if self.error > tuning.SLOW_ROUND * before:
                     keep /= 2
                 stalled = stalled + 1 if self.error > tuning.STALLED_ROUND * before else 0
                 self._exhausted = stalled >= tuning.BASIS_PATIENCE or max(self.sizes) >= tuning.MAX_BASIS
-            if self.error > allowed and not self._exhausted:
+            if self.error > enough and not self._exhausted:
                 level = keep * max(allowed, self.error / tuning.ROUND_REACH) / self.safety_factor
                 self.enrich_to(candidates, traces, level)
             del candidates  # they are as large as the mesh

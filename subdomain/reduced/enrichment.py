@@ -8,7 +8,6 @@ from sepfeti.subdomain.local import LocalProblem
 from sepfeti.subdomain.reduced.basis import LocalBasis
 from sepfeti.subdomain.reduced.samples import SampledProblem
 
-REACH = 0.05  # the share of the interior that an error on the interface, beyond the known modes, is taken to reach
 CACHED = 2**14  # numbers in each of the few arrays that should stay in the cache together
 
 
@@ -56,7 +55,7 @@ class Enrichment:
     """
 
     def __init__(self, basis: LocalBasis, draws: Draws, coordinates: np.ndarray, weights: np.ndarray) -> None:
-        self._basis, self._modes, self._weights = basis, basis.vectors[:, basis.modes], weights
+        self._basis, self._weights = basis, weights
         self._fields = basis.vectors @ coordinates
         residual = mesh_residual(basis.problem, draws, self._fields)
         clamped, self._condensed = basis.substructure.condense(residual)
@@ -74,18 +73,13 @@ class Enrichment:
     def measure(self, traces: np.ndarray) -> ErrorSums:
         """From the errors' interface values: their effect on the statistics. The node sample follows the variance."""
         weights = self._weights
-        # Along the known modes the extension into the interior is at hand. The rest is rough and fades inwards, so
-        # rather than pay for a solve, take it to reach a share of the interior at full size.
-        on_interface = self._modes[self._basis.substructure.boundary]
-        known = on_interface.T @ traces / self._scale
-        rest = traces / self._scale - on_interface @ known
-        unseen = np.einsum("ij,ij->j", rest, rest) * (1 + REACH * len(self._modes) / max(len(rest), 1))
-        mean, variance, shift, covariance, squares = self._by_unknown(known)
-        noise = float(squares.sum() + unseen @ weights)
+        extended = self._basis.substructure.extend(traces / self._scale)
+        mean, variance, shift, covariance, squares = self._by_unknown(extended)
+        noise = float(squares.sum())
         interface_energy = np.einsum("ij,ij->j", traces, self._condensed)
         sums = ErrorSums(
             mean=float(mean @ mean),
-            std=float(variance.sum() + unseen @ weights),
+            std=float(variance.sum()),
             energy=float(self._energy + interface_energy @ weights) / 2,
             mean_error=float(shift @ shift),
             std_error=float(np.sum(covariance**2 / (variance + np.finfo(float).tiny))),
@@ -100,16 +94,15 @@ class Enrichment:
         """The errors' interior parts, weighted so that their Gram matrix is an expectation."""
         return Candidates(self._basis, self._clamped * np.sqrt(self._weights), self._energy)
 
-    def _by_unknown(self, amplitudes: np.ndarray) -> np.ndarray:
-        """(5, n), for errors with these `amplitudes` of the modes.
+    def _by_unknown(self, extended: np.ndarray) -> np.ndarray:
+        """(5, n), given the errors' parts that are `extended` from the interface.
 
         The corrected fields' mean and variance, the errors' mean, the covariance of the two, and the errors' noise.
         """
         weights, step = self._weights, max(1, CACHED // len(self._weights))
         sums = np.empty((5, len(self._fields)))
         for rows in (slice(start, start + step) for start in range(0, len(self._fields), step)):
-            errors = self._modes[rows] @ amplitudes
-            errors += self._clamped[rows]
+            errors = extended[rows] + self._clamped[rows]
             fields = self._fields[rows] + errors
             mean = fields @ weights
             fields -= mean[:, None]

@@ -40,6 +40,15 @@ def test_refined_bases_are_as_good_as_they_claim_without_spanning_the_mesh(aim):
     assert core.span().shape[1] < core.dense.free.sum()
 
 
+def test_a_large_mesh_is_spared_a_round_that_would_gain_little_and_reports_what_is_left(monkeypatch):
+    aim = next(Core().bases.refine(1.0))["basis_error"] / np.mean([tuning.BASIS_SHARE, tuning.LARGE_SHARE])
+    assert len(list(Core().bases.refine(aim))) > 1
+    monkeypatch.setattr(tuning, "LARGE_MESH", 0)
+    core = Core()
+    (row,) = core.bases.refine(aim)
+    assert true_error(core) <= row["basis_error"] <= tuning.LARGE_SHARE * aim
+
+
 @pytest.mark.parametrize("spread", [0.05, 0.7, 1.2])
 def test_the_safety_factor_follows_the_variance_of_the_logarithm(spread):
     wanted = min(1 + 10 * spread**4, 6)
