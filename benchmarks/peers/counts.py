@@ -163,7 +163,7 @@ def reduced_basis(name: str, cells: int) -> Iterator[Count]:
             yield Count(f"{name}@{cells}", REDUCED_BASIS, rounds, samples, basis.vectors.shape[1], *errors)
         if reached:  # one round more, since a larger basis may do with fewer samples
             return
-        reached = max(errors) < ENOUGH
+        reached = max(errors) < np.hypot(ENOUGH, reference.noise or 0)
 
 
 def main() -> None:

@@ -44,7 +44,8 @@ def compare(row: str, options: Options) -> Row:
         repeats = 1 if case.large else REPEATS
         own = run_case(case.name, cells=case.cells, tolerance=tolerance, repeats=repeats, limit=options.limit)
         target = max(tolerance, own["error"])
-        found[key] = {"sepfeti": own, REDUCED_BASIS: _reduced_basis(case, priced, target, repeats)}
+        measurable = max(target, float(np.hypot(tolerance, own["noise"] or 0)))  # the table's own error is no fault
+        found[key] = {"sepfeti": own, REDUCED_BASIS: _reduced_basis(case, priced, measurable, repeats)}
         found[key] |= {method: _priced(case, priced, method, target) for method in PRICED}
         if multilevel:
             bound = case.multilevel_cells != case.cells  # finer levels can only add to its time
