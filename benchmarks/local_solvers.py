@@ -18,19 +18,16 @@ from sepfeti.subdomain.solvers.schur import complement
 
 COLUMNS = 20
 ONE_BLOCK = ["region.1.tiles=[1, 1, 1]", "region.1.box=[[0, 0, 0], [1, 1, 1]]"]
+ONE_TILE = ["region.1.tiles=[1, 1]", "region.1.box=[[0, 0], [2, 1]]"]
 SUBDOMAINS: dict[str, tuple[str, int, list[str], Callable[[np.ndarray], np.ndarray]]] = {
-    "diffusion, 2D": (
-        "tiles-4x4",
-        160,
-        ["region.1.tiles=[1, 1]", "region.1.box=[[0, 0], [2, 1]]"],
-        lambda x: x[:, 0] == 2,
-    ),
+    "small, 2D": ("tiles-4x4", 17, ONE_TILE, lambda x: (x[:, 0] == 2) | (x[:, 1] % 1 == 0)),
+    "diffusion, 2D": ("tiles-4x4", 160, ONE_TILE, lambda x: x[:, 0] == 2),
     "elasticity, 3D": ("cube", 20, ONE_BLOCK, lambda x: (x == 1).any(axis=1)),
 }
 
 
 def compare() -> list[Row]:
-    """CPU seconds to condense and, for one of 20 columns, to solve in the interior and to apply S and then S^+."""
+    """CPU time to condense and, for one of 20 columns, to solve inside, to extend, and to apply S and then S^+."""
     rows = []
     for label, (name, cells, overrides, on_boundary) in SUBDOMAINS.items():
         body = Undivided.named(name, cells, overrides)
@@ -49,8 +46,10 @@ def _backend(body: Undivided, boundary: np.ndarray, backend: str) -> Row:
     condensed, seconds = _cpu(start)
     loads = np.random.default_rng(0).standard_normal((size, COLUMNS))
     interior = _cpu(lambda: condensed.interior.condense(loads))[1]
+    extension = _cpu(lambda: condensed.interior.extend(loads[boundary]))[1]
     interface = _cpu(lambda: condensed.pseudo_inverse(condensed.schur(loads[boundary])))[1]
-    return {"set-up_s": seconds, "interior_ms": 1e3 * interior / COLUMNS, "interface_ms": 1e3 * interface / COLUMNS}
+    blocks = {"interior_ms": interior, "extension_ms": extension, "interface_ms": interface}
+    return {"set-up_s": seconds} | {name: 1e3 * own / COLUMNS for name, own in blocks.items()}
 
 
 def _superlu(matrix: sparse.csr_matrix, boundary: np.ndarray) -> Row:

@@ -22,7 +22,8 @@ from sepfeti.subdomain.solvers.schur import (
 )
 
 PACKAGES = {"cholmod": ("sksparse.cholmod", "scikit-sparse"), "petsc": ("petsc4py", "petsc4py")}
-CHOLMOD_UNKNOWNS = 10_000  # in 3D, where its ordering and kernels factorise faster
+CHOLMOD_UNKNOWNS = 10_000  # in 3D, from where its ordering and kernels factorise an unstructured mesh faster
+CHOLMOD_SMALL = 5000  # in 2D, unknowns times components, up to which it is quicker to factorise again
 MULTIGRID_UNKNOWNS = 50_000  # in 3D, where PETSc's own Cholesky has become hopeless
 LARGEST_FACTOR = 8e9  # bytes; beyond it `auto` prefers multigrid, slow as it is for many columns
 MOST_SCHUR_SOLVES = 2000  # a run applies S and S^+ to about this many columns each
@@ -57,7 +58,10 @@ def factoriser(
     pattern: sparse.csr_matrix, backend: str, coordinates: np.ndarray | None, near_kernel: np.ndarray | None
 ) -> Callable[[sparse.csr_matrix], Factor]:
     """`factorise` for many matrices with one pattern, in sorted rows, which is analysed once."""
-    backend = _resolve(backend, pattern.shape[0], *_kind(coordinates), with_schur=False)
+    dim, components = _kind(coordinates)
+    if backend == "auto" and dim < 3 and 0 < components * pattern.shape[0] <= CHOLMOD_SMALL and _installed("cholmod"):
+        backend = "cholmod"
+    backend = _resolve(backend, pattern.shape[0], dim, components, with_schur=False)
     if backend == "cholmod":
         from sepfeti.subdomain.solvers.cholmod import cholmod_factoriser
 
@@ -146,7 +150,7 @@ def _kind(coordinates: np.ndarray | None) -> tuple[int, int]:
 
 
 def _resolve(backend: str, size: int, dim: int, components: int, with_schur: bool) -> str:
-    """The built-in solver wins in 2D and wherever it gives the Schur complement, whatever else is installed."""
+    """For one matrix, the built-in solver wins in 2D and wherever it gives the Schur complement."""
     require(backend)
     if backend != "auto":
         return backend

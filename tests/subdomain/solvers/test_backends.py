@@ -169,3 +169,14 @@ def test_auto_takes_cholmod_only_for_a_solid_whose_schur_complement_is_not_store
         for boundary in body.face(), np.arange(1, body.matrix.shape[0]):
             names.append(choose.condense(*body.condense_arguments(boundary, "auto")).name)
     assert names == ["builtin", "cholmod", "builtin", "builtin"]
+
+
+@pytest.mark.cholmod
+def test_auto_takes_cholmod_for_many_small_matrices_in_the_plane(monkeypatch):
+    monkeypatch.setattr(choose, "CHOLMOD_SMALL", 200)
+    for cells, module in (10, "cholmod"), (20, "multifrontal"):
+        body = conductor(square(cells)).held()
+        matrix, load = body.matrix.sorted_indices(), np.ones((body.matrix.shape[0], 1))
+        factor = choose.factoriser(matrix, "auto", body.coordinates, None)(2 * matrix)
+        assert type(factor).__module__.endswith(module)
+        np.testing.assert_allclose(2 * matrix @ factor.solve(load), load)
