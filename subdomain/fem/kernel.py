@@ -104,12 +104,18 @@ def check_kernel(kernel: np.ndarray, stiffness: sparse.csr_matrix, region: str) 
 
 def _connected_nodes(piece: Piece, bodies: sparse.csr_matrix | None) -> np.ndarray:
     """For each node a label, which it shares with all that cells or `bodies` connect it to."""
-    if bodies is not None:
-        return connected_components(sparse.bmat([[None, bodies], [bodies.T, None]]), directed=False)[1]
-    first = np.concatenate([np.repeat(cells[:, 0], cells.shape[1] - 1) for cells in piece.cells.values()])
-    others = np.concatenate([cells[:, 1:].ravel() for cells in piece.cells.values()])
-    graph = sparse.coo_matrix((np.ones(len(first)), (first, others)), shape=(len(piece.points),) * 2)
-    return connected_components(graph, directed=False)[1]
+    members = _incidence(list(piece.cells.values()), len(piece.points)) if bodies is None else bodies.T.tocsr()
+    nodes, size = len(piece.points), sum(members.shape)
+    starts = np.concatenate([np.zeros(nodes, members.indptr.dtype), members.indptr])
+    graph = sparse.csr_matrix((np.ones(members.nnz), members.indices, starts), (size, size))
+    return connected_components(graph, directed=False)[1][:nodes]
+
+
+def _incidence(blocks: list[np.ndarray], nodes: int) -> sparse.csr_matrix:
+    """(cells, nodes) for blocks of cells. A collapsed cell lists a node twice."""
+    starts = np.cumsum(np.concatenate([[0], *(np.full(len(block), block.shape[1]) for block in blocks)]))
+    columns = np.concatenate([block.ravel() for block in blocks])
+    return sparse.csr_matrix((np.ones(len(columns), bool), columns, starts), (len(starts) - 1, nodes))
 
 
 def _bodies(piece: Piece, binding: int) -> sparse.csr_matrix:
@@ -117,20 +123,14 @@ def _bodies(piece: Piece, binding: int) -> sparse.csr_matrix:
 
     A linked node moves with any body that has all the nodes that it follows.
     """
-
-    def incidence(blocks: list[np.ndarray]) -> sparse.csr_matrix:
-        starts = np.cumsum(np.concatenate([[0], *(np.full(len(block), block.shape[1]) for block in blocks)]))
-        nodes = np.concatenate([block.ravel() for block in blocks])
-        matrix = sparse.csr_matrix((np.ones(len(nodes), bool), nodes, starts), (len(starts) - 1, len(piece.points)))
-        matrix.sum_duplicates()  # a collapsed cell lists a node twice
-        return matrix
-
-    corners = incidence([cells[:, : corner_count(kind)] for kind, cells in piece.cells.items()]).astype(np.int8)
+    corners = _incidence([cells[:, : corner_count(kind)] for kind, cells in piece.cells.items()], len(piece.points))
+    corners.sum_duplicates()
+    corners = corners.astype(np.int8)
     in_common = corners @ corners.T
     in_common.data = in_common.data >= binding  # two corners make an edge, three a face
     in_common.eliminate_zeros()
-    labels, nodes = connected_components(in_common, directed=False)[1], incidence(list(piece.cells.values())).T
-    follows = _follows(piece)
+    labels = connected_components(in_common, directed=False)[1]
+    nodes, follows = _incidence(list(piece.cells.values()), len(piece.points)).T, _follows(piece)
     while True:
         count = labels.max() + 1
         membership = sparse.csr_matrix((np.ones(len(labels), bool), labels, np.arange(len(labels) + 1)))
@@ -159,9 +159,25 @@ def _follows(piece: Piece) -> sparse.csr_matrix | None:
 def _free_motions(points: np.ndarray, bodies: sparse.csr_matrix, held: np.ndarray, region: str) -> np.ndarray:
     """The orthonormal motions (unknowns, k) of one connected piece that its hinges and supports allow."""
     modes = rigid_modes(points, held.shape[1])
+    if bodies.indices.min() == bodies.indices.max():
+        displacement = modes.reshape(held.size, -1)
+        resistance = displacement[held.ravel()].T @ displacement[held.ravel()]
+    else:
+        displacement, resistance = _hinged(modes, bodies, held, region)
+    # Squaring is safe: the threshold's square is far above rounding.
+    sizes, directions = np.linalg.eigh(resistance)
+    motions = displacement @ directions[:, sizes <= _FREE**2 * sizes[-1]]
+    motions[held.ravel()] = 0
+    return np.linalg.qr(motions)[0] * ~held.reshape(-1, 1)
+
+
+def _hinged(
+    modes: np.ndarray, bodies: sparse.csr_matrix, held: np.ndarray, region: str
+) -> tuple[sparse.csr_matrix, np.ndarray]:
+    """The displacements that several bodies' rigid `modes` cause, and the resistance of the hinges and supports."""
     size = modes.shape[2]
     body = np.unique(bodies.indices, return_inverse=True)[1]  # of each pair of a node and a body
-    node = np.repeat(np.arange(len(points)), np.diff(bodies.indptr))
+    node = np.repeat(np.arange(len(modes)), np.diff(bodies.indptr))
     count = body.max() + 1
     if count * size > MAX_HINGED:
         raise _too_many_pieces(region, count)
@@ -175,11 +191,7 @@ def _free_motions(points: np.ndarray, bodies: sparse.csr_matrix, held: np.ndarra
     further = np.setdiff1d(np.arange(len(body)), first, assume_unique=True)
     displacement = motion(first)
     constraints = sparse.vstack([displacement[held.ravel()], motion(further) - motion(first[node[further]])])
-    # Squaring is safe: the threshold's square is far above rounding.
-    resistance, directions = np.linalg.eigh((constraints.T @ constraints).toarray())
-    motions = displacement @ directions[:, resistance <= _FREE**2 * resistance[-1]]
-    motions[held.ravel()] = 0
-    return np.linalg.qr(motions)[0] * ~held.reshape(-1, 1)
+    return displacement, (constraints.T @ constraints).toarray()
 
 
 def _too_many_pieces(region: str, count: int) -> InputError:

@@ -28,19 +28,19 @@ class Location:
 
 def locate(piece: Piece, point: tuple[float, ...] | np.ndarray, slack: float = _INSIDE) -> Location | None:
     """Find a point that is in the piece, or outside it by at most `slack` of a cell."""
-    offsets = piece.points - np.asarray(point, dtype=float)
-    if not piece.cells or np.any(np.abs(offsets).min(axis=0) > np.ptp(offsets, axis=0) * (1 + slack)):
+    axes = np.subtract(piece.points.T, np.asarray(point, dtype=float)[:, None], order="C")
+    if not piece.cells or np.any(np.abs(axes).min(axis=1) > np.ptp(axes, axis=1) * (1 + slack)):
         return None
     found = []
     for cell_type, cells in piece.cells.items():
         reference = element(cell_type)
-        for axis in offsets.T:
-            along = axis[cells.T]
+        for axis in axes:
+            along = axis.take(cells.T)
             low, high = along.min(axis=0), along.max(axis=0)
             margin = (0.25 + slack) * (high - low)  # a curved cell bulges beyond its nodes
             cells = cells[(low <= margin) & (high >= -margin)]
         if len(cells):
-            places, excess = _invert(reference, offsets[cells])
+            places, excess = _invert(reference, axes.T[cells])
             found += [(excess[i], (cell_type, cells[i], places[i])) for i in np.flatnonzero(excess <= slack)]
     if not found:
         return None
