@@ -16,7 +16,6 @@ from sepfeti.problem.errors import InputError
 from sepfeti.problem.mesh.mesh import Mesh
 from sepfeti.problem.partition.partition import Partition
 from sepfeti.problem.readers.matrices.system import Nodes
-from sepfeti.problem.readers.meshes.tidy.flat import LaidMesh
 from sepfeti.problem.text import position
 
 SAME_PLACE = 1e-5  # of the body's size, which counts as a thousand of the shortest edges at most
@@ -60,6 +59,8 @@ class Copies:
     @cached_property
     def points(self) -> np.ndarray:
         """NaN where they are not known."""
+        from sepfeti.problem.readers.meshes.tidy.flat import LaidMesh
+
         first = next(iter(self.given.values())).points
         dim = self.mesh.dim if self.mesh else 0 if first is None else first.shape[1]
         parts = [self.mesh.points] if self.mesh else []

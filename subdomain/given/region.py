@@ -10,7 +10,7 @@ from sepfeti.problem.case.case import Case
 from sepfeti.problem.errors import InputError
 from sepfeti.problem.mesh.piece import Piece
 from sepfeti.problem.readers.matrices.expansion import ChaosSeries
-from sepfeti.problem.readers.matrices.system import Nodes, System, read_system
+from sepfeti.problem.readers.matrices.system import Nodes, System
 from sepfeti.subdomain.given.kernel import CLAIMED, find_kernel, imbalance, rigid_modes, rounding
 from sepfeti.subdomain.given.stiffness import BlockStiffness
 from sepfeti.subdomain.local import LocalProblem
@@ -25,6 +25,8 @@ _MOVED = 1e-2  # of the size: far more than joining moves a node
 
 def read_region(case: Case, region: int, components: int | None = None) -> System:
     """Read or build a region's matrices on this process. `components` are those of the case's mesh."""
+    from sepfeti.problem.readers.matrices.reading import read_system
+
     source = case.regions[region].matrices
     if source is None:
         raise InputError(f"region {case.regions[region].name!r} has no `matrices`")

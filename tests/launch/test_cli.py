@@ -36,6 +36,17 @@ def test_one_process_inside_an_allocation_runs_without_mpi(plate):
     assert commands.python(LOADED, "run plate.toml", env=allocation).stdout.endswith("loaded: numpy\n")
 
 
+def test_a_plain_run_imports_nothing_heavy_that_it_does_not_use(plate):
+    plate.write_text(re.sub(r"\[\[quantity.*\n.*\n.*\n", "", plate.read_text()))  # answers may sample
+    listing = "import sys; from sepfeti.launch.cli import main; main(['run', 'plate.toml']); print(*sys.modules)"
+    loaded = commands.python(listing).stdout.splitlines()[-1].split()
+    subpackages = {name.split(".")[1] for name in loaded if re.match(r"scipy\.[a-z]", name)}
+    assert subpackages == {"linalg", "sparse", "version"}
+    heavy = r"skfem|matplotlib|PIL|pymetis|mpi4py|meshio|importlib\.metadata|unittest|sepfeti\.launch\.(check|verify)"
+    ours = r"sepfeti\.(solution\.(plot|report|export|answers\.tails)|problem\.readers\.(me|matrices\.arrays))"
+    assert [name for name in loaded if re.match(f"{heavy}|{ours}", name)] == []
+
+
 def test_the_module_is_the_same_command(tmp_path):
     done = commands.run([sys.executable, "-m", "sepfeti", "example", "beem"], cwd=tmp_path, status=2)
     assert "did you mean 'beam'" in done.stderr

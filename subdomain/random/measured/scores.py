@@ -7,7 +7,6 @@ import numpy as np
 from sepfeti.problem.case.case import RandomField
 from sepfeti.problem.case.marginal import Marginal
 from sepfeti.problem.errors import InputError
-from sepfeti.problem.readers.measurements import read_measurements
 from sepfeti.problem.text import position
 from sepfeti.subdomain.random.covariance import scaling
 from sepfeti.subdomain.random.measured.conditioning import Conditioning
@@ -28,6 +27,8 @@ def conditioning_of(
     """For a field at `points` (q, dim) in a `box` (2, dim), with notes on it."""
     if value.measurements is None:
         return None, ()
+    from sepfeti.problem.readers.measurements import read_measurements
+
     try:
         data = read_measurements(value.measurements, folder, points.shape[1])
     except InputError as error:
