@@ -30,9 +30,9 @@ GAMG = "gamg"
 def steps(name: str, cells: int, degrees: Sequence[int] = (), petsc_python: str | None = None) -> dict[str, Any]:
     """CPU seconds: under "solvers" those of each solver, and under "products" those of full Galerkin's `degrees`."""
     body = Undivided.named(name, cells)
-    xi, solvers = chaos.sample(body.families, 3, np.random.default_rng(0)), {}
+    xi, solvers = chaos.sample(body.families, 2, np.random.default_rng(0)), {}
     for solver in direct.suited(body):
-        solvers[solver], solution = _direct(body, solver, xi[-1:])
+        solvers[solver], solution = _direct(body, solver, xi[0])
     if petsc_python:
         solvers[GAMG] = _multigrid(body, petsc_python, xi, solution)
     products = [_galerkin_product(body, degree) for degree in degrees]
@@ -48,7 +48,7 @@ def _direct(body: Undivided, name: str, xi: np.ndarray) -> tuple[dict[str, float
 
     def solve() -> np.ndarray:
         factors.clear()
-        coefficient = body.coefficient(xi[0])
+        coefficient = body.coefficient(xi)
         factors.append(solver.factorise(coefficient))
         return factors[0]((body.load - lifting @ coefficient)[:, None])[:, 0]
 
@@ -62,17 +62,17 @@ def _direct(body: Undivided, name: str, xi: np.ndarray) -> tuple[dict[str, float
 
 
 def _multigrid(body: Undivided, python: str, xi: np.ndarray, exact: np.ndarray) -> dict[str, float]:
-    """The seconds for a solve, and its relative error. `exact` is the solution at the last of the inputs."""
+    """The seconds for a solve, and its relative error. `exact` is the solution at the first of the two inputs."""
     pattern, product = body.assembly
     assembly = fastest(lambda: product @ body.coefficient(xi[0]), 0.3, least=1)
     data = [product @ body.coefficient(point) for point in xi]
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "system.npz")
         matrices = {"indptr": pattern.indptr, "indices": pattern.indices, "data": data, "components": body.components}
-        np.savez(path, load=body.load, modes=_rigid_modes(body), **matrices)
+        np.savez(path, load=body.load, exact=exact, modes=_rigid_modes(body), **matrices)
         done = subprocess.run([python, "-P", multigrid.__file__, path], stdout=subprocess.PIPE, text=True, check=True)
-        error = np.linalg.norm(np.load(path)["solution"] - exact) / np.linalg.norm(exact)
-    return {"solve": assembly + float(done.stdout), "error": float(error)}
+    seconds, error = map(float, done.stdout.split())
+    return {"solve": assembly + seconds, "error": error}
 
 
 def _rigid_modes(body: Undivided) -> np.ndarray:

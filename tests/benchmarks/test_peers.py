@@ -115,7 +115,7 @@ def test_cells_that_are_alike_are_assembled_from_one(monkeypatch):
 @pytest.mark.petsc
 def test_multigrid_is_timed_at_the_accuracy_that_the_statistics_need():
     found = prices.steps("cube", 3, petsc_python=sys.executable)["solvers"][prices.GAMG]
-    assert 0 < found["error"] < 2e-4
+    assert 0 < found["error"] < 1.1e-4
 
 
 def test_the_undivided_problem_is_that_of_the_reference_table():
