@@ -22,7 +22,7 @@ def test_the_page_shows_the_kept_measurements_and_has_no_other_marker():
 
 
 def test_every_case_has_a_reference_and_its_counts():
-    for case in list(rivals.BENCHMARKS.values())[:4]:
+    for case in rivals.BENCHMARKS.values():
         assert has_reference(case.name, case.cells)
         assert min(count.error for count in case.counts(REDUCED_BASIS)) < 1e-3 and case.counts("Smolyak")
 
