@@ -123,8 +123,9 @@ class Lattice:
     def mesh_window(self, low: np.ndarray, high: np.ndarray) -> Meshed:
         """The squares from `low` up to `high` (dim,), all of which are in the body."""
         strides = np.cumprod([1, *(self.order * (high - low) + 1)[:-1]])
-        firsts = sum(own * stride for own, stride in zip(window(0 * low, high - low), self.order * strides))
-        cells = np.add.outer(np.ravel(firsts), np.ravel(self.steps @ strides))
+        cells = self.steps @ strides
+        for count, stride in zip(high - low, self.order * strides):
+            cells = np.add.outer(np.arange(0, count * stride, stride), cells.ravel())
         return self._meshed(window(self.order * low, self.order * high + 1), cells)
 
     def mesh_squares(self, squares: np.ndarray) -> tuple[Meshed, np.ndarray]:

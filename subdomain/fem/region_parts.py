@@ -48,7 +48,7 @@ class RegionPart:
     def on_cells(self, ranking: Ranking, question: Callable[[Cloud], Found]) -> Found:
         if self._cloud is None:
             blocks = [(own, *ranking[kind]) for kind, own in self._ranks.items() if len(own)]
-            ranks = [np.add.outer(own * points + excess, np.arange(points)).ravel() for own, points, excess in blocks]
+            ranks = [np.add.outer(np.arange(points) + excess, own * points).T.ravel() for own, points, excess in blocks]
             self._cloud = Cloud(*geometry.measure(geometry.cell_batches(self._piece)), np.concatenate(ranks))
         return question(self._cloud)
 

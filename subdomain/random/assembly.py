@@ -30,7 +30,8 @@ def terms_of(fields: dict[str, Field], use: str) -> Terms:
     rows = [np.zeros((0, len(families)))], [np.zeros((0, len(families)))]
     for field, first in zip(fields.values(), _firsts(fields)):
         if field.use == use and len(field.basis) and not isinstance(field, GeneralField):
-            rows[term_order(field)].append(np.pad(field.basis, [(0, 0), (first, len(families) - first - field.inputs)]))
+            rows[term_order(field)].append(block := np.zeros((len(field.basis), len(families))))
+            block[:, first : first + field.inputs] = field.basis
     return Terms(families, np.vstack(rows[0]).astype(int), np.vstack(rows[1]), opaque_terms(fields, use))
 
 

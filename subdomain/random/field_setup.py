@@ -121,7 +121,7 @@ def _build(field: Field, within: Range | None, support: Support, case: Case, sit
 
     checked = within == POSITIVE and not isinstance(field, GeneralField) and field.kind in ("", "affine", "lognormal")
     if field.signature is None or (checked and not field.is_lognormal and not _surely_positive(field, support)):
-        points = yield from with_notable(support, field, within)
+        points = yield from with_notable(support, field, None if checked else within)
     else:  # Such a field is smooth, and its sign the same everywhere.
         points = support.points if isinstance(field, GeneralField) else support.spread(3000)
     if checked and field.unit is None:

@@ -7,6 +7,7 @@ from scipy import sparse
 
 STENCIL = 4
 _CHUNK = 4096
+_OVERSHOOT = 0.6  # of a second difference: the most by which the cubics depart from lines, in up to three dimensions
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,9 +26,9 @@ class GridFunction:
         return result
 
     def largest_sum(self) -> float:
-        """What the sum of the functions' sizes stays below: its largest on the grid, and half the largest steps."""
-        steps = (np.abs(np.diff(self.values, axis=axis)).sum(axis=-1).max(initial=0) for axis in range(len(self.box.T)))
-        return float(np.abs(self.values).sum(axis=-1).max() + sum(steps) / 2)
+        """A bound on the sum of the functions' sizes. Between grid points only their curvature can raise it."""
+        bends = (np.abs(np.diff(self.values, 2, axis)).sum(axis=-1).max(initial=0) for axis in range(len(self.box.T)))
+        return float(np.abs(self.values).sum(axis=-1).max() + _OVERSHOOT * sum(bends))
 
     def _interpolation(self, points: np.ndarray) -> sparse.csr_matrix:
         """The matrix that takes grid values to the points."""

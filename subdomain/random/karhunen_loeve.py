@@ -44,6 +44,17 @@ def _matrix(correlation: Correlation, first: np.ndarray, second: np.ndarray) -> 
     return result
 
 
+def _weighted(correlation: Correlation, points: np.ndarray, roots: np.ndarray) -> np.ndarray:
+    """The kernel among points (a, dim), times their weights' `roots` (a, 1) on both sides. Half of it is mirrored."""
+    result, step = np.empty((len(points), len(points))), max(8, 2**15 // len(points))
+    for start in range(0, len(points), step):
+        rows = slice(start, start + step)
+        block = correlation(points[rows], points[start:])
+        block *= roots[rows] * roots[start:].T
+        result[rows, start:], result[start:, rows] = block, block.T
+    return result
+
+
 def expand(field: RandomField, support: Support) -> Asking[Expansion]:
     """The field's modes for the support's measure, valid in its box."""
     box = support.box
@@ -52,8 +63,9 @@ def expand(field: RandomField, support: Support) -> Asking[Expansion]:
     # in those units to the field's own axes.
     length = np.array(field.length) if field.axes is None else 1 / np.linalg.norm(scale, axis=1)
     turn = np.eye(len(scale)) if field.axes is None else length[:, None] * scale
-    floor, extent = 1e-14 * support.census.heaviest, (box[1] - box[0]) / length
-    scaled = yield from support.changed(partial(_scaled, box[0], turn / length[:, None], floor))
+    if support.census.lightest <= (floor := 1e-14 * support.census.heaviest):
+        support = yield from support.changed(partial(_heavier, floor))
+    scaled, extent = (yield from support.moved(box[0], turn / length[:, None])), (box[1] - box[0]) / length
 
     count, needed = field.terms or 16, None
     while needed is None:
@@ -62,11 +74,7 @@ def expand(field: RandomField, support: Support) -> Asking[Expansion]:
         if width > 3:
             raise _too_short(field, extent)
         roots = np.sqrt(masses / masses.sum())[:, None]
-        matrix = _matrix(correlation, centres, centres)
-        matrix *= roots
-        matrix *= roots.T
-        values, vectors = leading_eigenpairs(matrix, count + _SPARE)
-        del matrix
+        values, vectors = leading_eigenpairs(_weighted(correlation, centres, roots), count + _SPARE)
         values = values[values > _NEGLIGIBLE * values[0]]
         needed = field.terms or _terms_for_fraction(field, values, count)
         count = min(3 * count, limits.TERMS)
@@ -88,10 +96,8 @@ def expand(field: RandomField, support: Support) -> Asking[Expansion]:
     return Expansion(GridFunction(box, np.pad(table, padding)), min(1.0, float(heights @ heights)), tuple(notes))
 
 
-def _scaled(origin: np.ndarray, scale: np.ndarray, floor: float, cloud: Cloud) -> Cloud:
-    """Along the field's axes, without the points that are too light to count."""
-    cloud = cloud if (kept := cloud.weights > floor).all() else cloud.at(kept)
-    return cloud._replace(points=(scale.T @ np.subtract(cloud.points.T, origin[:, None], order="C")).T)
+def _heavier(floor: float, cloud: Cloud) -> Cloud:
+    return cloud.at(cloud.weights > floor)
 
 
 def _likeness(correlation: Correlation) -> str:

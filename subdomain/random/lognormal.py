@@ -53,6 +53,7 @@ def choose_anchors(modes: np.ndarray, amplitude: np.ndarray, shift: np.ndarray, 
     allowed = allowed_error(tol, np.sqrt(np.mean(importance * np.expm1(squares))), is_load)
 
     exact, relative = np.expm1(exponents), amplitude / scale
+    left, errors, tested = exact.copy(), exponents, 0  # What the `tested` anchors leave; `errors` only reuses the room.
     directions = np.empty((MAX_ANCHORS, _SAMPLES))  # the anchors' exponentials, made orthonormal, at the samples
     best, next_test = Anchors(modes[:0], np.inf, allowed), 2 * allowed
     for pivots, factor, remainder in _cholesky(modes, importance, MAX_ANCHORS):
@@ -60,7 +61,8 @@ def choose_anchors(modes: np.ndarray, amplitude: np.ndarray, shift: np.ndarray, 
         directions[last] = (exact[pivot] - factor[:last, pivot] @ directions[:last]) / factor[last, pivot]
         # The sampled error falls much as the remainder does, so it is only worked out when it may have become small.
         if remainder <= next_test or len(pivots) == MAX_ANCHORS:
-            errors = (exact - factor.T @ directions[: last + 1]) * relative
+            left -= np.matmul(factor[tested:].T, directions[tested : last + 1], out=errors)
+            errors, tested = np.multiply(left, relative, out=errors), last + 1
             found = Anchors(modes[pivots], float(np.sqrt(np.vdot(errors, errors) / errors.size)), allowed)
             if found.error <= allowed and (is_load or errors.max() < 1):  # at 1 the approximation reaches zero
                 return found

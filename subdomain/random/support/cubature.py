@@ -64,7 +64,10 @@ def _binned(low: np.ndarray, extent: np.ndarray, width: float, cloud: Cloud) -> 
 def _moments(bins: np.ndarray, weights: np.ndarray, axes: np.ndarray, spreads: np.ndarray | None = None) -> _Binned:
     """Of points (dim, q) in some `bins` (q,), or of groups of points with these means and covariances."""
     filled = distinct(bins)
-    own = filled.searchsorted(bins)
+    if len(bins) and filled[-1] - filled[0] < len(bins):  # A table is quicker than a search.
+        own = filled.searchsorted(np.arange(filled[0], filled[-1] + 1)).take(bins - filled[0])
+    else:
+        own = filled.searchsorted(bins)
     mass = np.bincount(own, weights)
     means = np.array([np.bincount(own, weights * axis) / mass for axis in axes])
     axes = axes - means.take(own, axis=1)

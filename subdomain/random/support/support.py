@@ -110,16 +110,21 @@ class Support:
         """With its points moved, weighed anew or left out."""
         if self.parts is None:
             return replace(self, sample=(sample := change(self.sample)), census=Census.of(sample))
-
-        def parts(question: Callable[[Cloud], Found]) -> Asking[list[Found]]:
-            return self.inquire(partial(_after, change, question))
-
+        parts = self._after(change)
         found = yield from self.among(parts, self.span, self.box, self.size, SAMPLE * self.span // self.census.number)
         if 0 < found.census.number < self.census.number:
             found = yield from self.among(
                 parts, self.span, self.box, self.size, SAMPLE * self.span // found.census.number
             )
         return found
+
+    def moved(self, origin: np.ndarray, scale: np.ndarray) -> Asking["Support"]:
+        """With its points at (x - origin) @ scale."""
+        move = partial(_moved, origin, scale)
+        if self.parts is None or (scale != np.diag(np.abs(scale.diagonal()))).any():
+            return (yield from self.changed(move))
+        census = self.census._replace(bounds=(self.census.bounds - origin) @ scale)
+        return replace(self, sample=move(self.sample), census=census, parts=self._after(move))
 
     def extended(self, points: np.ndarray, weights: np.ndarray) -> "Support":
         """With some more points, which are held here, in a box that holds them too."""
@@ -131,6 +136,9 @@ class Support:
         sample, census = Cloud.merged([self.sample, more]), Census.merged([self.census, Census.of(more)])
         box = enclosing([self.box, bounds_of(points)])
         return Support(sample, census, self.span + len(points), box, self.size, self.parts and parts)
+
+    def _after(self, change: Callable[[Cloud], Cloud]) -> Asker:
+        return lambda question: self.inquire(partial(_composed, change, question))
 
 
 def answered(asking: Asking[Found], answers: Callable[[Callable[[Any], Any]], list[Any]]) -> Found:
@@ -160,7 +168,8 @@ def spread_sample(count: int, size: int) -> np.ndarray:
 
 def bounds_of(points: np.ndarray) -> np.ndarray:
     """The lowest and the highest corner of their bounding box, (2, dim)."""
-    return np.array([(along.min(initial=np.inf), along.max(initial=-np.inf)) for along in points.T]).T
+    axes = np.ascontiguousarray(points.T)
+    return np.array([axes.min(axis=1, initial=np.inf), axes.max(axis=1, initial=-np.inf)])
 
 
 def enclosing(boxes: Sequence[np.ndarray]) -> np.ndarray:
@@ -182,5 +191,9 @@ def _picked(cloud: Cloud, span: int, wanted: int) -> Cloud:
     return cloud.at(rows[cloud.ranks[rows] == ranks])
 
 
-def _after(change: Callable[[Cloud], Cloud], question: Callable[[Cloud], Found], cloud: Cloud) -> Found:
+def _moved(origin: np.ndarray, scale: np.ndarray, cloud: Cloud) -> Cloud:
+    return cloud._replace(points=(scale.T @ np.subtract(cloud.points.T, origin[:, None], order="C")).T)
+
+
+def _composed(change: Callable[[Cloud], Cloud], question: Callable[[Cloud], Found], cloud: Cloud) -> Found:
     return question(change(cloud))
