@@ -59,7 +59,8 @@ class Lattice:
         self._regions = np.full(shape, -1, np.int16)
         for index, span in enumerate(spans):
             self._regions[span] = index
-        if _Count(self._regions >= 0, self._starts).total < np.ptp(self.lines, axis=1).prod(axis=1).sum():
+        self.cell_count = len(cuts) * int(np.ptp(self.lines, axis=1).prod(axis=1).sum())
+        if len(cuts) * _Count(self._regions >= 0, self._starts).total < self.cell_count:
             refuse_overlap(regions, spans, shape)
         # For each step from a square's lowest corner, the blocks that have a node there.
         self._used = [self._regions >= 0 for _ in range(self.order**self.dim)]

@@ -58,6 +58,11 @@ class Mesh:
     def cell_count(self) -> int:
         return sum(len(block) for block in self.cells.values())
 
+    @property
+    def counts(self) -> tuple[int, dict[str, int]]:
+        """Of the body's nodes, and of its cells by type."""
+        return len(self.points), {kind: len(block) for kind, block in self.cells.items()}
+
     @cached_property
     def centroids(self) -> np.ndarray:
         """The mean of each cell's corners, (cells, dim)."""

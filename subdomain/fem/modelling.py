@@ -1,6 +1,6 @@
 """From a region's cells to its random model."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,12 +19,12 @@ from sepfeti.subdomain.random.notable import with_notable
 from sepfeti.subdomain.random.support.support import Asking, answered
 
 
-def model_region(case: Case, region: int, pieces: Piece | Callable[[], Iterable[Piece]]) -> RegionModel:
-    """In one process, from the whole region as one piece, or from a function that gives its `pieces` one at a time."""
-    if isinstance(pieces, Piece):
-        whole = RegionPart(pieces)
+def model_region(case: Case, region: int, pieces: Piece | Sequence[Piece]) -> RegionModel:
+    """In one process, from the whole region as one piece, or from its `pieces`, of which it holds one at a time."""
+    if isinstance(pieces, Piece) or len(pieces) == 1:
+        whole = RegionPart(pieces if isinstance(pieces, Piece) else pieces[0])
         return answered(seek_model(case, region), lambda question: [question(whole)])
-    return answered(seek_model(case, region), lambda question: [question(RegionPart(own)) for own in pieces()])
+    return answered(seek_model(case, region), lambda question: [question(RegionPart(own)) for own in pieces])
 
 
 def seek_model(case: Case, region: int) -> Asking[RegionModel]:

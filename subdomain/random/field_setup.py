@@ -55,7 +55,7 @@ def set_up(
     extent, census = box[1] - box[0], support.census
     if not named.uniform:
         weights = np.append(support.sample.weights / census.heaviest, census.mass / census.heaviest / census.number)
-        shape = np.concatenate([(points - box[0]).ravel(), extent, weights * extent.max(), [census.number]])
+        shape = np.concatenate([*map(np.subtract, points.T, box[0]), extent, weights * extent.max(), [census.number]])
     for known_key, known_shape, origin, (known, notes) in list(_recent):
         same = known_key == key and len(shape) == len(known_shape)
         if same and np.abs(known_shape - shape).max(initial=0) <= 1e-10 * extent.max():

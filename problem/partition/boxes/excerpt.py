@@ -29,6 +29,10 @@ class Excerpt(Mesh):
     fine: np.ndarray  # (n, dim) the nodes' places on the grid
     matches: dict[str, int]  # for `count_matches`
 
+    @property
+    def counts(self) -> tuple[int, dict[str, int]]:
+        return self.lattice.node_count, {self.lattice.kind: self.lattice.cell_count}
+
     def covers(self, corners: np.ndarray, keys: np.ndarray) -> np.ndarray:
         sums, step = sum(self.fine[own] for own in corners.T), corners.shape[1] * self.lattice.order
         before, after = (self.lattice.regions_at(list(((sums - less) // step).T)) >= 0 for less in (1, 0))
@@ -44,9 +48,10 @@ class BoxPartition:
     def __init__(
         self, case: Case, plan: BoxPlan, findings: Sequence[dict[int, Matched]], search: FurtherSearch
     ) -> None:
+        self.unknowns = plan.lattice.node_count * plan.components
         self.plan, lattice, self.components = plan, plan.lattice, plan.components
         self.regions: tuple[int, ...] = tuple(plan.regions.tolist())
-        self.unknowns = lattice.node_count * plan.components
+        self.sizes: tuple[int, ...] = tuple(plan.sizes.tolist())
         self.areas: dict[int, float] = {}
         found, matches = _gather(case, findings, search)
         self.mesh, regions, owner = _excerpt(case, lattice, found, matches)

@@ -26,7 +26,9 @@ class Cloud(NamedTuple):
     ranks: np.ndarray  # (q,) ascending
 
     def at(self, rows: np.ndarray) -> "Cloud":
-        return Cloud(*(own[rows] for own in self))
+        """Some of them, by number or by a mask."""
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+        return Cloud(*(own.take(rows, axis=0) for own in self))
 
     @staticmethod
     def merged(clouds: Sequence["Cloud"]) -> "Cloud":
@@ -187,7 +189,8 @@ def _picked(cloud: Cloud, span: int, wanted: int) -> Cloud:
         return cloud
     ranks = spread_sample(span, wanted)
     ranks = ranks[slice(*ranks.searchsorted([cloud.ranks[0], cloud.ranks[-1] + 1]))]
-    rows = cloud.ranks.searchsorted(ranks)
+    unbroken = cloud.ranks[-1] - cloud.ranks[0] + 1 == len(cloud.ranks)
+    rows = ranks - cloud.ranks[0] if unbroken else cloud.ranks.searchsorted(ranks)
     return cloud.at(rows[cloud.ranks[rows] == ranks])
 
 

@@ -10,6 +10,7 @@ from sepfeti.launch.run.distribution import distribute
 from sepfeti.launch.run.owner import Owner
 from sepfeti.problem.case.casefile import make_case
 from sepfeti.problem.errors import InputError
+from sepfeti.problem.partition.division import Pieces, divide
 from sepfeti.problem.partition.partition import split
 from sepfeti.subdomain.fem.modelling import model_region
 from sepfeti.subdomain.random import field_setup
@@ -36,7 +37,11 @@ def assert_same_as_undivided(table, parts):
     whole = split(case).piece(0)
     assert len(quadrature(whole).points) > SAMPLE
     expected = model_region(case, 0, whole).to_arrays()
-    found = models_of(table | {"region": [table["region"][0] | {"parts": parts}]})[0].to_arrays()
+    [model] = models_of(table | {"region": [table["region"][0] | {"parts": parts}]})
+    assert_same_arrays(model.to_arrays(), expected)
+
+
+def assert_same_arrays(found, expected):
     assert found.keys() == expected.keys()
     for name in expected.keys() - {"description"}:
         np.testing.assert_allclose(found[name], expected[name], rtol=1e-6, atol=1e-8, err_msg=name)
@@ -58,7 +63,15 @@ def test_the_parts_of_a_box_find_the_model_of_the_whole(coefficient):
     assert_same_as_undivided(box_table(MESH, boundary=[value, flux], coefficient=coefficient), 6)
 
 
-def test_so_do_those_of_a_file_with_two_types_of_cell(tmp_path):
+def test_one_process_finds_them_from_one_piece_at_a_time():
+    table = box_table(MESH, box=[[0, 0], [2, 1]], tiles=[2, 1], coefficient=LOGNORMAL | SMOOTH, parts=3)
+    partition = divide(make_case(table))
+    field_setup._recent.clear()
+    found = model_region(partition.case, 1, Pieces(partition).of_region(1))
+    assert_same_arrays(found.to_arrays(), models_of(table)[1].to_arrays())
+
+
+def test_the_parts_of_a_file_with_two_types_of_cell_find_the_model_of_the_whole(tmp_path):
     import meshio
 
     mesh = split(make_case(box_table({"cells_per_unit": 56, "element": "quad"}))).mesh

@@ -102,7 +102,7 @@ def compare(seed):
         return False
     found = split_boxes(case, plan)
     assert (found.notes, found.regions, found.case.spanning) == (whole.notes, whole.regions, whole.case.spanning)
-    assert (found.unknowns, tuple(plan.sizes)) == (len(whole.mesh.points) * whole.components, whole.sizes)
+    assert (found.mesh.counts, found.sizes) == (whole.mesh.counts, whole.sizes)
     for subdomain in range(len(whole.regions)):
         own, expected = found.piece(subdomain), whole.piece(subdomain)
         for field in fields(Piece):
