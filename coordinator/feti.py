@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from sepfeti.coordinator import tuning
 from sepfeti.coordinator.pcpg import by_column, pcpg
 from sepfeti.interface.gluing import Gluing
 from sepfeti.interface.loose import softly_held
@@ -34,7 +33,7 @@ class Feti:
         self.iterations: list[int] = []
         self.missed = 0  # solves that ran out of iterations
         self.neighbours = neighbours = subdomains.make(Neighbours, NUMBER, each(borders), each(gluing.sharers()))
-        self.faces = neighbours.ask(Neighbours.faces)
+        self.hierarchy = Hierarchy(neighbours, neighbours.ask(Neighbours.faces))
         self.sharing = Sharing(neighbours, neighbours.apply(_border_stiffness))
 
         torn, kernels = tear(gluing, borders)
@@ -42,20 +41,19 @@ class Feti:
         self._scaling = self._scaled_by(stiffness) if self._torn else self.sharing
         diagonal = np.concatenate([border.stiffness for border in borders])
         self._typical = float(diagonal.mean()) if len(diagonal) else 0.0
-        extreme = bool(diagonal.max(initial=0) > CONTRAST * diagonal.min(initial=np.inf))
 
         # The jumps are held as departures from this mean. Without a preconditioner it is the paper's plain one.
         plain, self._gluing = preconditioner == "none", self.sharing
         if plain or self._torn:
             self._gluing = Sharing(neighbours, stiffness.apply(np.ones_like) if plain else stiffness, bool(self._torn))
         # Under extreme contrast a stiff side would feel the rounding errors in its departures, unless taken anew.
-        self._rescaled = extreme or bool(self._torn)
+        self._rescaled = bool(self._torn or diagonal.max(initial=0) > CONTRAST * diagonal.min(initial=np.inf))
         # G' Q G would lose a soft side that holds a stiff one. Under the root, the jumps that P leaves between stiff
         # subdomains still hold no more energy than the others.
-        power = None if plain else 0.5 if extreme and len(softly_held(borders, CONTRAST)) else 1.0
+        power = None if plain else 0.5 if len(softly_held(borders, CONTRAST)) else 1.0
         self._weights = neighbours.apply(_weights, self._gluing.shares.here, power)
-        widths, tree = [own.shape[1] for own in kernels], Hierarchy(neighbours, self.faces, tuning.COARSE_PAIRINGS)
-        self._coarse = CoarseSpace(neighbours, self._gluing, neighbours.apply(_kernel), widths, self._weights, tree)
+        own, widths = neighbours.apply(_kernel), [kernel.shape[1] for kernel in kernels]
+        self._coarse = CoarseSpace(neighbours, self._gluing, own, widths, self._weights, self.hierarchy)
 
     def solve(
         self,

@@ -5,7 +5,6 @@ from typing import NamedTuple
 # PCPG
 
 MAX_PCPG_ITERATIONS = 2000  # tens usually do; a solve that gets here is reported
-COARSE_PAIRINGS = 4  # in the tree of the rigid modes, whose few columns make exchanges dearer than large fronts
 
 # Scales and solves at sampled inputs
 

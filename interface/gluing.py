@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -35,8 +36,12 @@ class Gluing:
         """Each subdomain's."""
         copies = self.assembly[self.position]
         counts, subdomains = np.diff(copies.indptr), self.subdomain[copies.indices]
-        return list(map(Sharers, self.split(counts), np.split(subdomains, copies.indptr[self.offsets[1:-1]])))
+        return list(map(Sharers, self.split(counts), _runs(subdomains, copies.indptr[self.offsets])))
 
     def split(self, stacked: np.ndarray) -> list[np.ndarray]:
         """Each subdomain's rows."""
-        return np.split(stacked, self.offsets[1:-1])
+        return _runs(stacked, self.offsets)
+
+
+def _runs(array: np.ndarray, starts: np.ndarray) -> list[np.ndarray]:
+    return [array[start:stop] for start, stop in pairwise(starts.tolist())]

@@ -46,6 +46,9 @@ def _solver(matrix: sparse.sparray) -> Callable[[np.ndarray], np.ndarray]:
 
 def softly_held(borders: Sequence[Border], contrast: float) -> np.ndarray:
     """Some subdomains, if there are any, that only subdomains more than `contrast` times softer keep from moving."""
+    diagonal = np.concatenate([border.stiffness for border in borders])
+    if diagonal.max(initial=0) <= contrast * diagonal.min(initial=np.inf):
+        return np.zeros(0, dtype=int)
     stiffnesses = np.array([border.stiffness.mean() if len(border.stiffness) else 0.0 for border in borders])
     suspects = stiffnesses > contrast * stiffnesses[stiffnesses > 0].min(initial=np.inf)
     while suspects.any():

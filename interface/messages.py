@@ -32,7 +32,7 @@ class Tear:
 class Border:
     """A subdomain as its neighbours see it."""
 
-    unknowns: np.ndarray  # (b,) global numbers, sorted
+    unknowns: np.ndarray  # (b,) global numbers
     stiffness: np.ndarray  # (b,) the mean stiffness's diagonal there
     kernel: np.ndarray  # (b, k) the rigid modes there
     tear: Tear | None = None

@@ -34,7 +34,7 @@ class Bases:
 
     def __init__(self, workers: Remote[WorkerRole], feti: Feti, sampler: Sampler, unknowns: int) -> None:
         self.workers, self.feti, self.sampler, self._unknowns = workers, feti, sampler, unknowns
-        self.interface = InterfaceModes(feti.neighbours, feti.faces)
+        self.interface = InterfaceModes(feti.neighbours, feti.hierarchy)
         self._substructures = workers.keep(WorkerRole.substructure)
         self.error, self.rounds = np.inf, 0
         self.tail_error = 0.0  # where they have been proved in the tails

@@ -14,7 +14,6 @@ from sepfeti.interface.shared.shares import Copies
 from sepfeti.interface.shared.tree import Hierarchy, Summand, TreeSolver
 
 ROUNDING = 1e-12
-PAIRINGS, LANES = 2, 8  # in the tree of the modes: many columns make a large front dear
 ENTRY_SECONDS, FULL_ROW = 6e-11, 1000  # one entry of the factor in one solve; the most entries for each mode
 
 
@@ -41,7 +40,7 @@ class ModeSpace:
         shared = sparse.csr_array(sight @ sight.T)
         faces = np.hsplit(np.array([shared.indices, shared.data]), shared.indptr[1:-1])
         labels = stiffnesses.place(each(Labels(own, copies[own]) for own in numbers))
-        return cls(Hierarchy(stiffnesses, faces, PAIRINGS, LANES), labels, len(copies), stiffnesses)
+        return cls(Hierarchy(stiffnesses, faces), labels, len(copies), stiffnesses)
 
     @property
     def cost(self) -> float:
@@ -151,10 +150,10 @@ class InterfaceModes:
     subdomain sees does not grow with the size of the body. Modes are numbered in the order in which they were added.
     """
 
-    def __init__(self, neighbours: Remote[Neighbours], faces: Sequence[np.ndarray]) -> None:
+    def __init__(self, neighbours: Remote[Neighbours], hierarchy: Hierarchy) -> None:
         self._patches, self._tree, self._count = (
             neighbours.apply(Patches),
-            Hierarchy(neighbours, faces, PAIRINGS, LANES),
+            hierarchy,
             0,
         )
 

@@ -2,7 +2,7 @@
 
 For each group, one subdomain sums the members' matrices into a *front*, eliminates the unknowns that no other group
 sees, and passes the rest on. So no process holds the whole matrix, its factor or a right-hand side. The larger fronts
-may be copied to several subdomains, their *lanes*, which share the columns of a solve.
+are copied to several subdomains, their *lanes*, which share the columns of a solve.
 """
 
 from collections.abc import Iterable, Sequence
@@ -18,7 +18,7 @@ from sepfeti.interface.rigid import SHIFT
 from sepfeti.interface.shared.neighbours import Letters, joined, paired
 
 ONE_FRONT = 16  # subdomains; so few are not worth the exchanges of a tree
-LANE_COLUMNS = 16  # the fewest that are worth a lane
+LANES, LANE_COLUMNS = 8, 16  # of a group of groups, which has twice as many subdomains; the fewest worth a lane
 MOST_SHIFTS = 8  # each four times the last
 
 
@@ -46,12 +46,12 @@ class Route(NamedTuple):
 
 
 class Hierarchy:
-    """Nested groups of subdomains, from their `faces`. A group has up to 2 ** `pairings` members.
+    """Nested groups of up to four subdomains or groups, from their `faces`.
 
     `routes` has a `Remote` for each level, the first of which is that of the subdomains themselves.
     """
 
-    def __init__(self, anything: Remote[Any], faces: Sequence[np.ndarray], pairings: int, lanes: int = 1) -> None:
+    def __init__(self, anything: Remote[Any], faces: Sequence[np.ndarray]) -> None:
         count = len(faces)
         starts = np.cumsum([0, *(own.shape[1] for own in faces)])
         neighbours, sizes = np.hstack(faces)
@@ -60,12 +60,12 @@ class Hierarchy:
         hosts = np.arange(count)[:, None]  # by group and lane, ascending
         while len(hosts) > 1 or not self.routes:
             groups = np.arange(len(hosts)) * (count > ONE_FRONT)
-            for _ in range(pairings if count > ONE_FRONT else 0):
+            for _ in range(2 if count > ONE_FRONT else 0):
                 pairs, graph = _paired_up(graph)
                 groups = pairs[groups]
             above = hosts[np.unique(groups, return_index=True)[1], :1]
-            if self.routes and lanes > 1:
-                above = (np.arange(len(above) * lanes) * count // (len(above) * lanes)).reshape(-1, lanes)
+            if self.routes:
+                above = (np.arange(len(above) * LANES) * count // (len(above) * LANES)).reshape(-1, LANES)
             self._add_level(anything, hosts, above[groups].reshape(*hosts.shape, -1))
             hosts = above
         self._add_level(anything, hosts, np.zeros((*hosts.shape, 0), int))

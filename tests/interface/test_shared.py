@@ -13,10 +13,10 @@ from sepfeti.interface.messages import Border, ModeShare
 from sepfeti.interface.processes import Processes
 from sepfeti.interface.remote import NUMBER, Remote, each
 from sepfeti.interface.shared.draws import DealtSystems
-from sepfeti.interface.shared.modes import PAIRINGS, ModeSpace
+from sepfeti.interface.shared.modes import ModeSpace
 from sepfeti.interface.shared.neighbours import Neighbours
 from sepfeti.interface.shared.shares import Sharing
-from sepfeti.interface.shared.tree import Hierarchy
+from sepfeti.interface.shared.tree import LANES, Hierarchy
 from sepfeti.interface.team import Team
 
 
@@ -30,7 +30,7 @@ def sightings(rng, subdomains, unknowns):
     """Each unknown is seen by up to four subdomains. Some subdomains see none."""
     seen = np.zeros((subdomains, unknowns), bool)
     seen[rng.integers(subdomains, size=(4, unknowns)), np.arange(unknowns)] = True
-    return [np.flatnonzero(own) for own in seen]
+    return [rng.permutation(np.flatnonzero(own)) for own in seen]
 
 
 def definite(rng, size):
@@ -67,11 +67,11 @@ def test_a_grid_is_grouped_in_squares_and_a_star_in_few_levels():
     cells = np.array(list(itertools.product(range(8), repeat=2)))
     apart = np.abs(cells[:, None] - cells)
     sizes = np.where(apart.max(axis=2) > 1, 0, np.where(apart.sum(axis=2) == 1, 20, 1))
-    tree = Hierarchy(placed(cells), [np.array([np.flatnonzero(own), own[own > 0]]) for own in sizes], PAIRINGS)
+    tree = Hierarchy(placed(cells), [np.array([np.flatnonzero(own), own[own > 0]]) for own in sizes])
     assert np.array_equal(cells[[own.parents[0] for own in tree.routes[0].fetch()]], cells // 2 * 2)
-    assert list(map(len, tree.routes)) == [64, 16, 4, 1]
+    assert list(map(len, tree.routes)) == [64, 16, 4 * LANES, LANES]
     star = [np.array([range(64), [9] * 64]), *(np.array([[0, leaf], [9, 9]]) for leaf in range(1, 64))]
-    assert list(map(len, Hierarchy(placed(cells), star, PAIRINGS).routes)) == [64, 16, 4, 1]
+    assert list(map(len, Hierarchy(placed(cells), star).routes)) == [64, 16, 4 * LANES, LANES]
 
 
 def test_dealt_out_draws_each_get_their_own_solve():

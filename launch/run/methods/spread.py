@@ -26,10 +26,10 @@ class Spread:
         self._uniform = np.array([wiring.families[column] == "uniform" for column in self._led], dtype=bool)
         self._reaches, self._spreads = np.zeros((2, len(self._led)))
         found = layout.subdomains.ask(Subdomain.reach, each(led[g] for g in layout.region_of))
-        for g, (reach, spread) in zip(layout.region_of, found):
-            places = np.searchsorted(self._led, numbers[g])
-            np.maximum.at(self._reaches, places, reach)
-            np.maximum.at(self._spreads, places, spread)
+        reaches, spreads = zip(*found)
+        places = np.searchsorted(self._led, np.concatenate([numbers[g] for g in layout.region_of]))
+        np.maximum.at(self._reaches, places, np.concatenate(reaches))
+        np.maximum.at(self._spreads, places, np.repeat(spreads, list(map(len, reaches))))
         self.largest = float(self._spreads.max(initial=0))
 
     @cached_property
