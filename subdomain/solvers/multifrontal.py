@@ -13,6 +13,7 @@ from sepfeti.subdomain.solvers.rows import add_rows, put_rows
 
 LARGE_FRONT = 200  # from this side on, it pays to call the BLAS that skip zeros, for one front at a time
 STRIP, EXTEND_ROWS = 128, 32  # rows handled at once when only a triangle is wanted
+EXTEND_ENTRIES = 30_000  # at once from one large update, so that they and their indices stay in the cache
 SMALLEST_PIVOT = 1e-14  # relative to the diagonal; anything less is rounding error left by a singular matrix
 
 
@@ -25,7 +26,6 @@ class MultifrontalFactor:
     def __init__(self, size: int, analysis: Analysis, panels: list[np.ndarray]) -> None:
         self._size, self._width, self._boundary, self._fixed = size, analysis.width, analysis.boundary, analysis.fixed
         self._steps = [(batch.nodes, batch.pivots, own) for batch, own in zip(analysis.batches, panels)]
-        self.entries = sum(own.size for own in panels)
 
     def solve(self, load: np.ndarray) -> np.ndarray:
         return self.condense(load)[0]
@@ -142,7 +142,7 @@ def _extend_add(
         return
     rows = (blocks.shape[1] * parents[:, None] + width * places)[:, :, None] + np.arange(width)
     starts, by_node = (blocks.shape[2] // width) * rows.reshape(len(parents), -1, 1), blocks.reshape(-1, width)
-    step = EXTEND_ROWS if len(parents) > 1 else 2 * EXTEND_ROWS
+    step = EXTEND_ROWS if len(parents) > 1 else min(2 * EXTEND_ROWS, 1 + EXTEND_ENTRIES // updates.shape[2])
     for first in range(0, starts.shape[1], step):
         chunk, last = slice(first, first + step), min(columns, -(-(first + step) // width))
         add_rows(by_node, starts[:, chunk] + places[:, None, :last], updates[members, chunk, : width * last])
