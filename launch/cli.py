@@ -16,6 +16,7 @@ from sepfeti.problem.errors import InputError
 COMMANDS = {
     "example": "write a bundled case file here, or list them",
     "check": "validate a case; print its sizes, random fields, memory and the processes to use",
+    "split": "divide a case's mesh file once, so that each process of a run reads only its own piece",
     "run": "solve a case, alone or under mpiexec or srun",
     "report": "write one HTML page about a result",
     "export": "write a result's fields as VTU, XDMF or CSV",

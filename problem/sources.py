@@ -53,27 +53,41 @@ def case_entries(case: Case) -> Iterator[tuple[str, Any]]:
 class InputFiles:
     """The case file, the existing files that it names, and those that its mesh files name in turn.
 
-    That may take a scan of the mesh, so they are sought only when they are needed, and once.
+    That may take a scan of the mesh, so they are sought only when they are needed, and once. Those `of_mesh` may be
+    known already.
     """
 
-    def __init__(self, case: Case) -> None:
-        self._case = case
+    def __init__(self, case: Case, of_mesh: list[Path] | None = None) -> None:
+        self._case, self._of_mesh = case, of_mesh
 
     def __iter__(self) -> Iterator[Path]:
-        return iter(self._paths)
+        yield from filter(None, (self._case.source, split_path(self._case)))
+        yield from (path for _, path in self._named)
+        yield from self.of_mesh
 
     def refuse(self, path: str | os.PathLike[str]) -> None:
         """Refuse to write over one of them, under whatever name."""
         if os.path.exists(path) and any(os.path.exists(own) and os.path.samefile(path, own) for own in self):
             raise InputError(f"cannot write {path}: it is an input of the case; choose another name")
 
+    @property
+    def of_mesh(self) -> list[Path]:
+        if self._of_mesh is None:
+            named = [path for key, path in self._named if key.startswith("mesh.")]
+            self._of_mesh = [own for path in named for own in (path, *_companions(path))]
+        return self._of_mesh
+
     @cached_property
-    def _paths(self) -> list[Path]:
-        found = [] if self._case.source is None else [self._case.source]
-        for key, value in case_entries(self._case):
-            for path in value.paths if isinstance(value, NamedFiles) else ():
-                found += [path, *(_companions(path) if key.startswith("mesh.") else ())]
-        return found
+    def _named(self) -> list[tuple[str, Path]]:
+        entries = [(key, value) for key, value in case_entries(self._case) if isinstance(value, NamedFiles)]
+        return [(key, path) for key, value in entries for path in value.paths]
+
+
+def split_path(case: Case) -> Path | None:
+    """Where `sepfeti split` puts the pieces of its mesh. None if it cannot have such a file."""
+    if case.source is None or not (case.mesh and case.mesh.file) or any(own.matrices for own in case.regions):
+        return None
+    return Path(f"{case.source}.split")
 
 
 def _companions(path: Path) -> list[Path]:

@@ -23,7 +23,7 @@ class Dealt:
         return np.sum(self._copies.ask(RungRole.at_nodes), axis=0)
 
     def everywhere(self) -> np.ndarray:
-        return np.sum(self._copies.ask(ControlledRungRole.everywhere), axis=0)
+        return self._copies.total(ControlledRungRole.everywhere)
 
     def known_at_nodes(self) -> np.ndarray:
         return self._first.ask(ControlledRungRole.known_at_nodes)[0]

@@ -13,6 +13,7 @@ from sepfeti.launch.check.values import counts
 from sepfeti.launch.check.variables import variable_lines
 from sepfeti.launch.run.distribution import model_notes
 from sepfeti.launch.run.progress import counted
+from sepfeti.launch.run.splits import find_split
 from sepfeti.launch.run.support import glue
 from sepfeti.problem.case.case import Case, Quantity
 from sepfeti.problem.case.expression import ROUNDING
@@ -29,8 +30,18 @@ LISTED = 12  # groups of like names, or ties, that get a line each
 def inspect_case(case: Case) -> Iterator[str]:
     """The report's lines, each as soon as it is known. Raises InputError at the first fault."""
     require(case.solver.backend)
-    found = take_inventory(case)
-    sizing = size_up(found)
+    split, notes = find_split(case)
+    if split and split.is_of_same_case:
+        yield from split.checked()["findings"]
+    else:
+        found = take_inventory(case, in_pieces=split is not None)
+        yield from findings(found, size_up(found))
+    yield from [f"Pieces: a run reads them from {split.path.name}"] if split else (f"note: {note}" for note in notes)
+    yield f"No fault found in {case.name}."
+
+
+def findings(found: Inventory, sizing: Sizing) -> Iterator[str]:
+    case = found.case
     if found.mesh is not None and case.mesh is not None:
         cells = " and ".join(f"{len(block):,} {kind}" for kind, block in found.mesh.cells.items())
         low, high = map(position, found.mesh.bounds)
@@ -46,7 +57,6 @@ def inspect_case(case: Case) -> Iterator[str]:
     yield from _resources(sizing, len(found.models))
     may_separate = "separated" in sizing.forecast.courses
     yield from (f"note: {note}" for note in found.notes + model_notes(found.models, separated=True) * may_separate)
-    yield f"No fault found in {case.name}."
 
 
 def _groups(mesh: Mesh) -> Iterator[str]:

@@ -44,6 +44,8 @@ class Inventory:
     boundary_points: Sequence[np.ndarray] = ()  # of the nodes that each boundary selects
     joints: dict[int, str] = field(default_factory=dict)  # how each of those regions meets the mesh
     bonds: Sequence[Bond] = ()
+    mesh_notes: Sequence[str] = ()  # those of the `notes` that dividing the mesh gave
+    in_pieces: bool = False  # whether a run will read a split file
 
     @property
     def borders(self) -> list[Border]:
@@ -71,7 +73,7 @@ class Inventory:
         return found
 
 
-def take_inventory(case: Case) -> Inventory:
+def take_inventory(case: Case, in_pieces: bool = False) -> Inventory:
     """Read and divide the mesh and work out the fields, and read the matrices."""
     partition = split(case) if case.mesh else None
     if partition:
@@ -99,7 +101,8 @@ def take_inventory(case: Case) -> Inventory:
     given = {own.region: given_problem(case, own, systems[own.region]) for own in pieces if own.region in systems}
     notes = list(dict.fromkeys([*notes, *model_notes(models, separated=False)]))
     shape, bonds = body_shape(case, partition, pieces[0]), partition.joints.bonds if partition else ()
-    found = Inventory(case, mesh, pieces, models, unknowns, shape, notes, given, points, joints, bonds)
+    more = points, joints, bonds, partition.notes if partition else (), in_pieces
+    found = Inventory(case, mesh, pieces, models, unknowns, shape, notes, given, *more)
     if assembly:
         require_rigid(assembly, found.borders)
     return found

@@ -4,7 +4,8 @@ The mesh's share is counted. The rank, the chaos bases and the local bases are k
 guessed from the inputs and the tolerance, by rules fitted to measured peaks. `benchmarks/memory` checks them.
 """
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from sepfeti.launch.check.polynomials import expected_polynomials
 from sepfeti.launch.run.demands import aimed, has_demands
 from sepfeti.launch.run.methods.by_feti import feti_batch
 from sepfeti.launch.run.methods.in_bases import mesh_batch
+from sepfeti.launch.run.splits import find_split
 from sepfeti.launch.run.summary import LITTLE, SMALL_SOLVE
 from sepfeti.problem.case.case import Case
 from sepfeti.problem.mesh.piece import Piece
@@ -95,10 +97,25 @@ class Sizing:
         """The peak of the largest among this many processes."""
         return int(self.peaks(processes).max())
 
+    def to_plain(self) -> dict[str, Any]:
+        """For JSON."""
+        footprints = [{key: np.asarray(own).tolist() for key, own in vars(way).items()} for way in self.footprints]
+        return asdict(self) | {"footprints": footprints}
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "Sizing":
+        ways: list[dict[str, Any]] = [{key: np.array(own) for key, own in way.items()} for way in plain["footprints"]]
+        return replace(
+            cls(**plain), forecast=Forecast(**plain["forecast"]), footprints=tuple(Footprint(**way) for way in ways)
+        )
+
 
 def estimate(case: Case) -> Sizing:
-    """The sizes of a case. Reads its mesh or its matrices and assembles them, but factorises nothing."""
-    return size_up(take_inventory(case))
+    """The sizes of a case. Unless its split file has them, this reads and assembles it, but factorises nothing."""
+    split, _ = find_split(case)
+    if split and split.is_of_same_case:
+        return Sizing.from_plain(split.checked()["sizing"])
+    return size_up(take_inventory(case, in_pieces=split is not None))
 
 
 def size_up(found: Inventory) -> Sizing:
@@ -109,7 +126,7 @@ def size_up(found: Inventory) -> Sizing:
         unknowns=found.unknowns,
         inputs=found.prospects.inputs,
         sizes=tuple(piece.fixed.size for piece in found.pieces),
-        mesh=NUMBER * (12 * connectivity + 10 * found.unknowns),
+        mesh=0 if found.in_pieces else NUMBER * (12 * connectivity + 10 * found.unknowns),
         closing=shares.closing(),
         forecast=expected,
         footprints=tuple(ways[course]() for course in expected.courses),

@@ -103,12 +103,12 @@ def _prepare(
     arguments: argparse.Namespace, files: RunFiles, progress: Progress, cleanup: ExitStack
 ) -> tuple["Case", Path | None]:
     """On process 0: read the case, claim the output, and choose where to resume from."""
+    from sepfeti.launch.run.splits import inputs_of
     from sepfeti.problem.case.casefile import read_case
-    from sepfeti.problem.sources import InputFiles
     from sepfeti.solution.files.replacement import clear_abandoned
 
     case = read_case(arguments.case, arguments.set)
-    inputs = InputFiles(case)
+    inputs = inputs_of(case)
     for path in (files.result, files.checkpoint):
         try_writing(path, inputs)
     try:

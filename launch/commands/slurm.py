@@ -19,16 +19,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from sepfeti.launch.run.splits import inputs_of
     from sepfeti.launch.slurm.batch_script import BatchJob, batch_script, task_peaks
     from sepfeti.problem.case.casefile import read_case
-    from sepfeti.problem.sources import InputFiles
 
     if arguments.requeues < 0:
         raise InputError("--requeues cannot be negative")
     site = read_site(arguments)
     case = read_case(arguments.case, arguments.set)
     files = RunFiles.of(arguments.case, arguments.output)
-    try_writing(files.result, inputs := InputFiles(case))
+    try_writing(files.result, inputs := inputs_of(case))
     passed = [word for override in arguments.set for word in ("--set", override)]
     if arguments.checkpoint_every != CHECKPOINT_INTERVAL:
         passed += ["--checkpoint-every", f"{arguments.checkpoint_every:g}"]

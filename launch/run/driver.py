@@ -19,9 +19,9 @@ from sepfeti.launch.run.distribution import Layout, distribute
 from sepfeti.launch.run.meter import Meter
 from sepfeti.launch.run.owner import Owner
 from sepfeti.launch.run.run import Report, Run, announce, read_stored, reuse, ticking
+from sepfeti.launch.run.splits import inputs_of
 from sepfeti.problem.case.case import Case
 from sepfeti.problem.errors import InputError
-from sepfeti.problem.sources import InputFiles
 from sepfeti.solution.data.records import RunRecord
 from sepfeti.solution.files import storage
 from sepfeti.solution.solution import Solution
@@ -77,7 +77,7 @@ def _solve(case: Case, processes: Processes, output: str | os.PathLike[str] | No
 
     def task() -> tuple:
         if output is not None:
-            paths.try_writing(Path(output), InputFiles(case))
+            paths.try_writing(Path(output), inputs_of(case))
         meter = Meter(team)
         layout = _set_up(case, team, meter, _quiet)
         solving = Run(layout.case, layout, None, meter, _quiet)

@@ -60,6 +60,11 @@ def with_spanning(case: Case, numbers: Iterable[int]) -> Case:
     return replace(with_shared(case, numbers), spanning=case.spanning + numbers) if numbers else case
 
 
+def with_mesh(case: Case, matches: Matches, data: Arrays | None, spanning: Iterable[int]) -> Case:
+    """The case with all three of these, as a file has kept them."""
+    return with_spanning(with_data(with_groups(case, matches), data), spanning)
+
+
 def with_shared(case: Case, numbers: Iterable[int]) -> Case:
     """The case with a variable for each value of these boundaries that is one random number."""
     variables, boundaries = list(case.variables), list(case.boundaries)

@@ -33,12 +33,17 @@ def in_plane(case: Case, origin: np.ndarray, axes: np.ndarray, extent: float) ->
         return case, f"{restater.words}. The case, the results, plots and exports all use these"
     table = case.table | {key: restater.entry("", case.table[key], key) for key in _TABLES if key in case.table}
     table["mesh"] = table["mesh"] | {"coordinates": "plane"}
-    restated = make_case(table, case.folder, case.name)
-    changed = ("physics", "regions", "boundaries", "quantities", "variables", "table")
-    return replace(case, **{key: getattr(restated, key) for key in changed}), (
+    return with_tables(case, table), (
         f"{restater.words}. Results, plots, exports and the case's lists of two numbers use these; its formulas, "
         "components and lists of three use the file's x, y and z" + _PROJECTED * restater.projected
     )
+
+
+def with_tables(case: Case, table: dict[str, Any]) -> Case:
+    """The case with the restated `table`."""
+    restated = make_case(table, case.folder, case.name)
+    changed = ("physics", "regions", "boundaries", "quantities", "variables", "table")
+    return replace(case, **{key: getattr(restated, key) for key in changed})
 
 
 def _letters(key: str, value: Any) -> Iterator[str]:

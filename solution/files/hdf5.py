@@ -6,6 +6,7 @@ h5py's low-level calls are used because the high-level ones cost several times a
 import errno
 import io
 import math
+import os
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -28,6 +29,14 @@ MOST_COMPRESSION = 50  # of a whole file that another program has repacked; ours
 
 class RecordError(Exception):
     """A record does not hold what was written."""
+
+
+DAMAGE = (OSError, LookupError, ValueError, TypeError, AttributeError, RuntimeError, OverflowError, RecordError)
+
+
+def cause(error: Exception) -> str:
+    """Of one of the errors that `DAMAGE` lists."""
+    return "it was cut short" if "truncated" in str(error) else str(error).strip("'\"")
 
 
 class _ForgivingFile(io.FileIO):
@@ -82,7 +91,7 @@ class Writer:
     def add(self, name: str, tree: Mapping[str, Any]) -> None:
         """Store `tree`, whose leaves are arrays or strings, as the group `name`."""
         stored = _as_stored(tree)
-        stored["checksum"] = np.asarray(_checksum(stored), dtype=np.uint32)
+        stored["checksum"] = np.asarray(checksum_of(stored), dtype=np.uint32)
         self._fill(h5g.create(self.file.id, name.encode(), lcpl=self._with_parents), stored)
         if self._stream.failure:
             raise self._stream.failure
@@ -146,7 +155,7 @@ class RecordReader:
         """What `Writer.add` stored as `name`. Given a `mapping` of the file, large arrays are unchecked views of it."""
         stored = self._group(self._find(name), mapping)
         checksum = stored.pop("checksum")
-        if mapping is None and checksum != _checksum(stored):
+        if mapping is None and checksum != checksum_of(stored):
             raise RecordError(f"/{name} fails its checksum")
         return _as_given(stored)
 
@@ -227,6 +236,13 @@ class RecordReader:
         return max(size, chunk)
 
 
+@contextmanager
+def reading(path: Path) -> Iterator[RecordReader]:
+    # Going through a Python file takes no lock, and does not clash with a caller's own open h5py.File.
+    with open(path, "rb") as stream, h5py.File(stream, "r") as file:
+        yield RecordReader(file, os.fstat(stream.fileno()).st_size)
+
+
 def _path(member: Any) -> str:
     return h5i.get_name(member).decode()
 
@@ -251,9 +267,9 @@ def _as_given(stored: Tree) -> Tree:
     return stored
 
 
-def _checksum(stored: Tree, running: int = 0) -> int:
+def checksum_of(stored: Tree, running: int = 0) -> int:
     """CRC-32 of the arrays' bytes, depth first in the order of their names."""
     for key in sorted(stored):
         value = stored[key]
-        running = _checksum(value, running) if isinstance(value, dict) else zlib.crc32(value, running)
+        running = checksum_of(value, running) if isinstance(value, dict) else zlib.crc32(value, running)
     return running

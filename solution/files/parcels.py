@@ -11,9 +11,10 @@ import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache
+from itertools import repeat
 from mmap import PAGESIZE, mmap
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -147,12 +148,30 @@ def filling(path: str | os.PathLike[str], groups: Mapping[str, Consignment]) -> 
             yield writer
 
 
+class Ticket(NamedTuple):
+    """Where a record lies, for a process that is to read it without the library.
+
+    `spans` has by name the type of its numbers, the byte at which they start, and their count.
+    """
+
+    spans: dict[str, tuple[str, int, int]]
+    checksum: int
+
+    def read(self, path: Path) -> Tree:
+        with open(path, "rb") as stream:
+            values = {name: np.empty(count, kind) for name, (kind, _, count) in self.spans.items()}
+            for name, (_, offset, _) in self.spans.items():
+                stream.seek(offset)
+                stream.readinto(values[name].data.cast("B"))
+        return _unpacked(values, self.checksum, "a record")
+
+
 class ParcelReader:
     """The records of the group `name`. Given a `mapping` of the file, large arrays are unchecked views of it."""
 
     def __init__(self, file: RecordReader, name: str, mapping: mmap | None = None) -> None:
         self._file, self._name, self._mapping = file, name, mapping
-        self._checksums = file.array(f"{name}/checksums")
+        self._checksums = file.array(f"{name}/checksums").tolist()
         self._kinds = {
             kind: (file.array(f"{name}/{kind}/spans"), file.dataset(f"{name}/{kind}/values"))
             for kind in sorted(file.names(name))
@@ -160,31 +179,41 @@ class ParcelReader:
         }
 
     def __call__(self, number: int) -> Tree:
-        values, checksum = {}, 0
+        values = {}
         for kind, (spans, dataset) in self._kinds.items():
             start, stop = spans[number].tolist()
             values[kind] = self._file.span(dataset, start, stop, self._mapping)
-            checksum = checksum if self._mapping else zlib.crc32(values[kind].data, checksum)
-        if not self._mapping and checksum != self._checksums[number]:
-            raise RecordError(f"number {number} of /{self._name} fails its checksum")
-        return self._unlisted(json.loads(values[CONTENTS].tobytes()), values)
+        checksum = self._checksums[number] if self._mapping is None else None
+        return _unpacked(values, checksum, f"number {number} of /{self._name}")
 
-    def _unlisted(self, listed: Tree, values: dict[str, np.ndarray]) -> Tree:
-        tree: Tree = {}
-        for key, entry in listed.items():
-            if isinstance(entry, dict):
-                tree[key] = self._unlisted(entry, values)
-                continue
-            kind, start, shape = entry
-            if kind == TEXT:
-                tree[key] = np.array(start, str).reshape(shape)
-                continue
-            size = math.prod(shape)
-            own = values[kind][start : start + size] if size else np.empty(0, kind)
-            if len(own) != size or any(not 0 <= length <= size + hdf5.EMPTY_LENGTH for length in shape):
-                raise RecordError(f"{key} in /{self._name} states the shape {shape}, which is more than the file holds")
-            tree[key] = (own if own.flags.writeable or own.nbytes >= hdf5.LARGE_BYTES else own.copy()).reshape(shape)
-        return tree
+    def tickets(self) -> list[Ticket]:
+        columns = []
+        for name, (spans, dataset) in self._kinds.items():
+            (starts, stops), kind, first = spans.T, dataset.dtype, dataset.get_offset()
+            if first is None or starts.min() < 0 or stops.max() > dataset.shape[0]:
+                raise RecordError(f"/{self._name}/{name} is not as it was written")
+            columns.append(zip(repeat(kind.str), (first + kind.itemsize * starts).tolist(), (stops - starts).tolist()))
+        return [Ticket(dict(zip(self._kinds, own)), checksum) for checksum, *own in zip(self._checksums, *columns)]
+
+
+def _unpacked(values: dict[str, np.ndarray], checksum: int | None, what: str) -> Tree:
+    """The record with these numbers of each type, which are checked if there is a `checksum`."""
+
+    def member(key: str, entry: Any) -> Any:
+        if isinstance(entry, dict):
+            return {inner: member(inner, own) for inner, own in entry.items()}
+        kind, start, shape = entry
+        if kind == TEXT:
+            return np.array(start, str).reshape(shape)
+        size = math.prod(shape)
+        own = values[kind][start : start + size] if size else np.empty(0, kind)
+        if len(own) != size or any(not 0 <= length <= size + hdf5.EMPTY_LENGTH for length in shape):
+            raise RecordError(f"{key} in {what} states the shape {shape}, which is more than the file holds")
+        return (own if own.flags.writeable or own.nbytes >= hdf5.LARGE_BYTES else own.copy()).reshape(shape)
+
+    if checksum is not None and checksum != hdf5.checksum_of(values):
+        raise RecordError(f"{what} fails its checksum")
+    return member("", json.loads(values[CONTENTS].tobytes()))
 
 
 @cache

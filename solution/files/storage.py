@@ -10,19 +10,16 @@ from mmap import ACCESS_READ, mmap
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
-from scipy import sparse
 
 from sepfeti.interface.messages import Blocks
 from sepfeti.interface.rigid import Rigid
-from sepfeti.problem.case.binding import with_data, with_groups, with_spanning
+from sepfeti.problem.case.binding import with_mesh
 from sepfeti.problem.case.case import Case
 from sepfeti.problem.case.casefile import make_case
 from sepfeti.problem.case.matrices import storable
 from sepfeti.problem.errors import InputError
 from sepfeti.problem.mesh.data import MeshData
-from sepfeti.problem.mesh.piece import Piece
 from sepfeti.problem.partition.planes import embodied
 from sepfeti.solution.data.records import (
     FieldRecord,
@@ -34,16 +31,16 @@ from sepfeti.solution.data.records import (
     SampledRecord,
     SubdomainRecord,
 )
-from sepfeti.solution.files.hdf5 import RecordError, RecordReader, Tree
+from sepfeti.solution.files import hdf5
+from sepfeti.solution.files.hdf5 import RecordReader, Tree
 from sepfeti.solution.files.parcels import AtHand, Consignment, ParcelReader, filling
+from sepfeti.solution.files.pieces import piece_of, piece_tree
 from sepfeti.subdomain.random.model import RegionModel
 
 FORMAT_NAME = "sepfeti"
 FORMAT_VERSION = 3
 _RUN_KEYS = ("status", "converged", "message", "error_estimate", "energy", "history", "profile", "fingerprint", "notes")
 _SAMPLING_KEYS = ("method", "rungs", "measured")  # Format 1 lacks these, and the record's defaults describe it.
-_LINK_ARRAYS = ("data", "indices", "indptr")
-_PIECE_ARRAYS = ("nodes", "node_ids", "points", "shared", "fixed", "values")
 _SUBDOMAIN_ARRAYS = ("basis", "coordinates", "boundary", "forces")
 
 FilePath = str | os.PathLike[str]
@@ -133,24 +130,13 @@ def _opened(path: FilePath) -> Iterator[RecordReader]:
         advice = "; give the .h5 file that `sepfeti run` wrote" if name.lower().endswith(".toml") else ""
         raise InputError(f"{name} is not a sepfeti result: it is not an HDF5 file{advice}")
     try:
-        # Going through a Python file takes no lock, and does not clash with a caller's own open h5py.File.
-        with open(name, "rb") as stream, h5py.File(stream, "r") as file:
-            _check_format(name, file.attrs)
-            yield RecordReader(file, os.fstat(stream.fileno()).st_size)
+        with hdf5.reading(Path(name)) as file:
+            _check_format(name, file.attributes)
+            yield file
     except InputError:
         raise
-    except (
-        OSError,
-        LookupError,
-        ValueError,
-        TypeError,
-        AttributeError,
-        RuntimeError,
-        OverflowError,
-        RecordError,
-    ) as error:
-        cause = "it was cut short" if "truncated" in str(error) else str(error).strip("'\"")
-        raise InputError(f"{name} is truncated or damaged and cannot be read: {cause}") from None
+    except hdf5.DAMAGE as error:
+        raise InputError(f"{name} is truncated or damaged and cannot be read: {hdf5.cause(error)}") from None
 
 
 def _check_format(name: str, attributes: Mapping[str, Any]) -> None:
@@ -214,8 +200,7 @@ def _read_run(file: RecordReader) -> tuple[RunRecord, list[RegionRecord]]:
     stored, summary = json.loads(tree["case"].item()), json.loads(tree["summary"].item())
     case = make_case(stored["table"], Path(stored["folder"]), stored["name"])
     data = MeshData.from_tree(tree["data"]) if "data" in tree else None
-    case = with_data(with_groups(case, stored.get("matches", {})), data)
-    case = with_spanning(case, stored.get("spanning", ()))
+    case = with_mesh(case, stored.get("matches", {}), data, stored.get("spanning", ()))
     keys = _RUN_KEYS + (_SAMPLING_KEYS if file.attributes["format_version"] > 1 else ())
     fields = tree.get("fields", {}).items()
     run = RunRecord(
@@ -235,20 +220,9 @@ def _read_run(file: RecordReader) -> tuple[RunRecord, list[RegionRecord]]:
 
 
 def _subdomain_tree(record: SubdomainRecord) -> Tree:
-    piece = record.piece
     return {
-        **{key: getattr(record, key) for key in _SUBDOMAIN_ARRAYS},
-        **{key: getattr(piece, key) for key in _PIECE_ARRAYS},
-        "region": piece.region,
-        "size": piece.size,
-        "cells": piece.cells,
-        "facets": {str(boundary): blocks for boundary, blocks in piece.facets.items()},
-        "restart": record.restart,
-        **({"groups": piece.groups} if piece.groups else {}),
-        **({"areas": {str(number): area for number, area in piece.areas.items()}} if piece.areas else {}),
-        **({key: own for key in ("plates", "bonded") if (own := getattr(piece, key)) is not None}),
-        **({} if piece.links is None else {"links": {key: getattr(piece.links, key) for key in _LINK_ARRAYS}}),
-        **({"members": piece.members} if piece.members else {}),
+        **{key: getattr(record, key) for key in (*_SUBDOMAIN_ARRAYS, "restart")},
+        **piece_tree(record.piece),
         **({} if record.sampled is None else {"sampled": vars(record.sampled)}),
         **({} if record.projected is None else {"projected": _projected_tree(record.projected)}),
     }
@@ -271,28 +245,8 @@ def _read_projected(tree: Tree) -> ProjectedRecord | None:
     return ProjectedRecord(Blocks(tree["stiffness"], tree["load"], rigid), tree["modes"], rows)
 
 
-def _read_links(tree: Tree) -> sparse.csr_matrix:
-    size = len(tree["indptr"]) - 1
-    links = sparse.csr_matrix(tuple(np.array(tree[key]) for key in _LINK_ARRAYS), (size, size))
-    links.check_format(full_check=True)
-    return links
-
-
 def _read_subdomain(tree: Tree, number: int, case: Case | None) -> SubdomainRecord:
-    piece = Piece(
-        index=number,
-        region=int(tree["region"]),
-        size=float(tree["size"]),
-        cells=tree["cells"],
-        groups=tree.get("groups", {}),
-        members=tree.get("members", {}),
-        areas={int(number): float(area) for number, area in tree.get("areas", {}).items()},
-        plates=tree.get("plates"),
-        bonded=tree.get("bonded"),
-        links=_read_links(tree["links"]) if "links" in tree else None,
-        facets={int(boundary): blocks for boundary, blocks in tree["facets"].items()},
-        **{key: tree[key] for key in _PIECE_ARRAYS},
-    )
+    piece = piece_of(tree, number)
     piece = embodied(piece, case) if case else piece
     sampled = SampledRecord(tree["sampled"]["mean"], tree["sampled"]["variance"]) if "sampled" in tree else None
     projected = _read_projected(tree.get("projected") or tree.get("sampled", {}))  # Format 2 allows both places.
