@@ -21,7 +21,7 @@ BODIES = {
 }
 
 
-def _write(path: Path, kind: str, blocks: list[tuple[int, ...]], merge: bool) -> None:
+def write_body(path: Path, kind: str, blocks: list[tuple[int, ...]], merge: bool) -> None:
     points, cells = [], []
     for number, counts in enumerate(blocks):
         region = Region("block", box=((0.0,) * len(counts), counts))
@@ -39,7 +39,7 @@ def _write(path: Path, kind: str, blocks: list[tuple[int, ...]], merge: bool) ->
 def _tying(body: str, folder: Path, large: bool) -> Work:
     """From the file to the subdomains' pieces."""
     kind, sizes = BODIES[body]
-    _write(folder / "body.vtu", kind, sizes[large], merge=body == "hanging")
+    write_body(folder / "body.vtu", kind, sizes[large], merge=body == "hanging")
     axis = "yz"[len(sizes[large][0]) - 2]
     halves = [{"name": name, "where": f"{axis} {sign} 0", "coefficient": 1} for name, sign in zip("ab", "<>")]
     table = {"mesh": {"file": "body.vtu"}, "physics": {"kind": "diffusion"}, "region": halves}

@@ -1,4 +1,4 @@
-"""python -m benchmarks.memory [CASE.toml ...]: the memory estimate beside measured peaks, alone and in parts."""
+"""python -m benchmarks.memory [CASE ...]: the memory estimate beside measured peaks, alone and in parts."""
 
 import argparse
 import json
@@ -11,6 +11,7 @@ import numpy as np
 
 import sepfeti
 from benchmarks import tables
+from benchmarks.memory.cases import named, usual
 from benchmarks.memory.layouts import Layout, layouts
 from benchmarks.memory.peaks import measure
 from benchmarks.stopwatch import REPOSITORY
@@ -42,9 +43,11 @@ def compare(path: Path, layout: Layout, measured: dict[str, Any]) -> dict[str, A
 
 
 def rows(arguments: argparse.Namespace) -> Iterator[dict[str, Any]]:
-    for path in arguments.cases or sorted((REPOSITORY / "problem" / "examples").glob("*.toml")):
-        name = " ".join([f"{path.absolute().parent.name}/{path.stem}", *arguments.set])
-        for layout in layouts(path, tuple(arguments.set)):
+    for word in arguments.cases or usual():
+        path, overrides = named(word, arguments.output / "memory")
+        overrides += tuple(arguments.set)
+        name = " ".join([f"{path.absolute().parent.name}/{path.stem}", *overrides])
+        for layout in layouts(path, overrides):
             kept = arguments.output / "memory" / f"{name} {layout.name}.json".replace("/", " ")
             if not (arguments.keep and kept.exists()):
                 print(f"running {name} {layout.name}", flush=True)
@@ -55,7 +58,7 @@ def rows(arguments: argparse.Namespace) -> Iterator[dict[str, Any]]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", type=Path, help="by default the bundled examples")
+    parser.add_argument("cases", nargs="*", help="CASE.toml, CASE.toml@CELLS_PER_UNIT, tied or split; by default many")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="for every case")
     parser.add_argument("--keep", action="store_true", help="use the peaks that an earlier call measured")
     parser.add_argument("-o", "--output", type=Path, default=REPOSITORY / "build" / "benchmarks")

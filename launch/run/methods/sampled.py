@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from sepfeti.coordinator.outcome import Event, Verdict
-from sepfeti.coordinator.sampled.estimate import Mixing
+from sepfeti.coordinator.sampled.estimate import Assessment, Mixing
 from sepfeti.coordinator.sampled.ladder import Ladder
 from sepfeti.interface.points import Design
 from sepfeti.interface.remote import Remote
@@ -31,6 +31,7 @@ class SampledRun(ABC):
         self._case, self._layout, self.design, self.ladder = case, layout, design, ladder
         self.recorders = layout.subdomains.keep(Subdomain.recorder)
         self._carried: Remote[Arrays] | None = None
+        self._assessed_at: list[int] = []
         self.basis_size, self.energy = 0, 0.0
         self.measured_names: list[str] = []
 
@@ -68,7 +69,7 @@ class SampledRun(ABC):
 
     def summary(self) -> dict[str, Any]:
         """The run record's own fields."""
-        rungs, found = self.ladder.rungs, self.ladder.assess(self._case.solver.tolerance)
+        rungs, found = self.ladder.rungs, self._assessed()
         errors = np.full(len(rungs), np.inf) if found is None else np.sqrt(found.squares[int(found.std > found.mean)])
         return {
             "method": "sampled",
@@ -80,6 +81,13 @@ class SampledRun(ABC):
             ],
             "measured": {} if found is None else dict(zip(self.measured_names, found.measured.tolist())),
         }
+
+    def _assessed(self) -> Assessment | None:
+        """Of the samples so far. The records and the summary of one file share it."""
+        if (counts := [rung.count for rung in self.ladder.rungs]) != self._assessed_at:
+            self._assessed_at = counts
+            self.ladder.assess(self._case.solver.tolerance)
+        return self.ladder.assessment
 
     def restart(self) -> Arrays:
         rungs = self.ladder.rungs
@@ -97,7 +105,7 @@ class SampledRun(ABC):
 
     def subdomain_records(self, checkpoint: bool) -> Remote[SubdomainRecord]:
         ladder, first = self.ladder, self.ladder.rungs[0]
-        found = ladder.assess(self._case.solver.tolerance)
+        found = self._assessed()
         weight = first.totals.sum() / first.count if first.count else 1.0
         mixing = found.mixing if found else Mixing(weight, np.zeros(len(ladder.rungs)))
         counts = np.array([max(rung.count, 1) for rung in ladder.rungs])
