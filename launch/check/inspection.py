@@ -13,13 +13,13 @@ from sepfeti.launch.check.values import counts
 from sepfeti.launch.check.variables import variable_lines
 from sepfeti.launch.run.distribution import model_notes
 from sepfeti.launch.run.progress import counted
-from sepfeti.launch.run.splits import find_split
 from sepfeti.launch.run.support import glue
 from sepfeti.problem.case.case import Case, Quantity
 from sepfeti.problem.case.expression import ROUNDING
 from sepfeti.problem.mesh.mesh import Mesh
 from sepfeti.problem.text import listing, position
 from sepfeti.solution.data.body import Body
+from sepfeti.solution.files.split_mesh import find_split
 from sepfeti.solution.quantities.observations import Observer
 from sepfeti.solution.report.words import physics_words
 from sepfeti.subdomain.solvers.choose import require

@@ -10,7 +10,7 @@ from sepfeti.interface.messages import Border
 from sepfeti.launch.run.distribution import model_notes
 from sepfeti.launch.run.methods.prospects import Prospects
 from sepfeti.launch.run.methods.spread import led_inputs
-from sepfeti.launch.run.supply import body_shape, refuse_quantities
+from sepfeti.launch.run.supply import join
 from sepfeti.problem.case.case import Case
 from sepfeti.problem.mesh.mesh import Mesh
 from sepfeti.problem.mesh.piece import Piece
@@ -19,8 +19,7 @@ from sepfeti.problem.partition.partition import split
 from sepfeti.subdomain.fem.discretise import discretise
 from sepfeti.subdomain.fem.loads import measure_forces
 from sepfeti.subdomain.fem.modelling import model_region
-from sepfeti.subdomain.given.joining import Assembly
-from sepfeti.subdomain.given.joints import joint_notes, joint_words, require_rigid
+from sepfeti.subdomain.given.joints import joint_words, require_rigid
 from sepfeti.subdomain.given.region import given_model, given_problem, read_region
 from sepfeti.subdomain.local import LocalProblem
 from sepfeti.subdomain.random.model import RegionModel
@@ -44,7 +43,7 @@ class Inventory:
     boundary_points: Sequence[np.ndarray] = ()  # of the nodes that each boundary selects
     joints: dict[int, str] = field(default_factory=dict)  # how each of those regions meets the mesh
     bonds: Sequence[Bond] = ()
-    mesh_notes: Sequence[str] = ()  # those of the `notes` that dividing the mesh gave
+    mesh_notes: Sequence[str] = ()  # those of the `notes` that dividing and joining gave
     in_pieces: bool = False  # whether a run will read a split file
 
     @property
@@ -81,17 +80,9 @@ def take_inventory(case: Case, in_pieces: bool = False) -> Inventory:
         measure_forces(case, partition)
     mesh, components = (partition.mesh, partition.components) if partition else (None, None)
     systems = {g: read_region(case, g, components) for g, region in enumerate(case.regions) if region.matrices}
-    assembly = Assembly(case, {g: own.nodes for g, own in systems.items()}, partition) if systems else None
-    notes, points, joints = [], [], {}
-    if partition:
-        notes, points = [*partition.notes], [partition.mesh.points[nodes] for nodes in partition.boundary_nodes]
-        pieces = [] if assembly else list(map(partition.piece, range(len(partition.regions))))
-        unknowns = len(partition.mesh.points) * partition.components
-    if assembly:
-        pieces, unknowns = list(assembly.pieces()), assembly.size * assembly.components
-        refuse_quantities(case, pieces)
-        notes += joint_notes(assembly)
-        joints = {g: joint_words(assembly, g) for g in systems if partition}
+    pieces, unknowns, shape, body_notes, assembly = join(case, partition, {g: own.nodes for g, own in systems.items()})
+    points = [partition.mesh.points[nodes] for nodes in partition.boundary_nodes] if partition else []
+    joints = {g: joint_words(assembly, g) for g in systems} if partition and assembly else {}
     models = [
         model_region(case, g, partition.region_piece(g))
         if partition and g not in systems
@@ -99,9 +90,8 @@ def take_inventory(case: Case, in_pieces: bool = False) -> Inventory:
         for g in range(len(case.regions))
     ]
     given = {own.region: given_problem(case, own, systems[own.region]) for own in pieces if own.region in systems}
-    notes = list(dict.fromkeys([*notes, *model_notes(models, separated=False)]))
-    shape, bonds = body_shape(case, partition, pieces[0]), partition.joints.bonds if partition else ()
-    more = points, joints, bonds, partition.notes if partition else (), in_pieces
+    notes = list(dict.fromkeys([*body_notes, *model_notes(models, separated=False)]))
+    more = points, joints, partition.joints.bonds if partition else (), body_notes, in_pieces
     found = Inventory(case, mesh, pieces, models, unknowns, shape, notes, given, *more)
     if assembly:
         require_rigid(assembly, found.borders)

@@ -18,10 +18,10 @@ from sepfeti.launch.check.polynomials import expected_polynomials
 from sepfeti.launch.run.demands import aimed, has_demands
 from sepfeti.launch.run.methods.by_feti import feti_batch
 from sepfeti.launch.run.methods.in_bases import mesh_batch
-from sepfeti.launch.run.splits import find_split
 from sepfeti.launch.run.summary import LITTLE, SMALL_SOLVE
 from sepfeti.problem.case.case import Case
 from sepfeti.problem.mesh.piece import Piece
+from sepfeti.solution.files.split_mesh import find_split
 from sepfeti.subdomain.fem.elements import cell_rule
 from sepfeti.subdomain.random.galerkin import PASSING_NUMBERS
 from sepfeti.subdomain.random.losses import least_share

@@ -5,7 +5,6 @@ import json
 from sepfeti.launch.check.inspection import findings
 from sepfeti.launch.check.inventory import take_inventory
 from sepfeti.launch.check.sizing import size_up
-from sepfeti.launch.run import splits
 from sepfeti.launch.run.fingerprint import fingerprint
 from sepfeti.launch.run.paths import try_writing
 from sepfeti.launch.run.progress import counted
@@ -13,6 +12,7 @@ from sepfeti.problem.case.case import Case
 from sepfeti.problem.case.variable_table import per_cent_notes
 from sepfeti.problem.errors import InputError
 from sepfeti.problem.sources import InputFiles, split_path
+from sepfeti.solution.files import split_mesh
 from sepfeti.solution.files.split import write_split
 
 
@@ -22,14 +22,14 @@ def split_case(case: Case) -> str:
     if path is None:
         raise InputError("only a case whose mesh is a file, and which has no regions given as matrices, can be split")
     try_writing(path, InputFiles(case).of_mesh)
-    files = splits.stamps(case)  # before they are read, lest they change meanwhile
+    files = split_mesh.stamps(case)  # before they are read, lest they change meanwhile
     found = take_inventory(case, in_pieces=True)
     done, sizing = found.case, size_up(found)
     restated = {key: own for key, own in done.table.items() if own != case.table[key]}
     summary = {
         "files": files,
-        "settings": splits.settings(case, bool(restated)),
-        "case": splits.case_digest(case),
+        "settings": split_mesh.settings(case, bool(restated)),
+        "case": split_mesh.case_digest(case),
         "restated": restated,
         "matches": done.matches,
         "spanning": done.spanning,

@@ -103,9 +103,9 @@ def _prepare(
     arguments: argparse.Namespace, files: RunFiles, progress: Progress, cleanup: ExitStack
 ) -> tuple["Case", Path | None]:
     """On process 0: read the case, claim the output, and choose where to resume from."""
-    from sepfeti.launch.run.splits import inputs_of
     from sepfeti.problem.case.casefile import read_case
     from sepfeti.solution.files.replacement import clear_abandoned
+    from sepfeti.solution.files.split_mesh import inputs_of
 
     case = read_case(arguments.case, arguments.set)
     inputs = inputs_of(case)

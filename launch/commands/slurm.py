@@ -19,9 +19,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from sepfeti.launch.run.splits import inputs_of
     from sepfeti.launch.slurm.batch_script import BatchJob, batch_script, task_peaks
     from sepfeti.problem.case.casefile import read_case
+    from sepfeti.solution.files.split_mesh import inputs_of
 
     if arguments.requeues < 0:
         raise InputError("--requeues cannot be negative")

@@ -1,7 +1,7 @@
 """Giving each process its subdomains, on a mesh and as the user's matrices."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from sepfeti.coordinator.regions import Regions
@@ -11,10 +11,11 @@ from sepfeti.interface.team import Team
 from sepfeti.launch.run.fingerprint import MESH
 from sepfeti.launch.run.modelling import find_models
 from sepfeti.launch.run.owner import Delivery, Outline, Owner, Subdomain
-from sepfeti.launch.run.supply import Supply, from_boxes, from_whole_mesh
+from sepfeti.launch.run.supply import Supply, from_boxes, from_split, from_whole_mesh
 from sepfeti.launch.run.support import glue
 from sepfeti.problem.case.case import Case
 from sepfeti.problem.partition.boxes.plan import plan_boxes
+from sepfeti.solution.files.split_mesh import find_split
 from sepfeti.subdomain.fem.loads import has_forces, spread_areas
 from sepfeti.subdomain.fem.probes import unreached
 from sepfeti.subdomain.given.joints import require_rigid
@@ -78,7 +79,11 @@ def distribute(case: Case, team: Team, stored: Mapping[str, str] | None = None) 
     A `stored` fingerprint with a digest of the mesh is of a run that had the mesh whole, and is divided as that was.
     """
     plan = None if stored and MESH in stored else plan_boxes(case)
-    return _set_up(from_boxes(case, team, plan) if plan else from_whole_mesh(case, team))
+    if plan:
+        return _set_up(from_boxes(case, team, plan))
+    found, notes = find_split(case)
+    supply = from_split(case, team, found) if found else from_whole_mesh(case, team)
+    return _set_up(replace(supply, notes=notes + supply.notes))
 
 
 def model_notes(models: list[RegionModel], separated: bool) -> list[str]:

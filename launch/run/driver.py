@@ -19,11 +19,11 @@ from sepfeti.launch.run.distribution import Layout, distribute
 from sepfeti.launch.run.meter import Meter
 from sepfeti.launch.run.owner import Owner
 from sepfeti.launch.run.run import Report, Run, announce, read_stored, reuse, ticking
-from sepfeti.launch.run.splits import inputs_of
 from sepfeti.problem.case.case import Case
 from sepfeti.problem.errors import InputError
 from sepfeti.solution.data.records import RunRecord
 from sepfeti.solution.files import storage
+from sepfeti.solution.files.split_mesh import inputs_of
 from sepfeti.solution.solution import Solution
 
 

@@ -8,7 +8,7 @@ from sepfeti.solution.files.hdf5 import Tree
 
 _ARRAYS = ("nodes", "node_ids", "points", "shared", "fixed", "values")
 _OPTIONAL_ARRAYS = ("plates", "bonded")
-_FOR_SOLVING = ("reactions",)  # which a result does without
+_FOR_SOLVING = ("reactions", "ranks")  # which a result does without
 _LINK_ARRAYS = ("data", "indices", "indptr")
 
 

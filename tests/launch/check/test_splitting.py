@@ -16,10 +16,10 @@ from support.runs import main, write_plate
 import sepfeti
 from sepfeti.launch.check.inventory import take_inventory
 from sepfeti.launch.check.sizing import estimate
-from sepfeti.launch.run.splits import find_split
 from sepfeti.problem.partition import from_file
 from sepfeti.problem.partition.planes import embodied
 from sepfeti.solution.files import split
+from sepfeti.solution.files.split_mesh import find_split
 
 SOLVER = {"tolerance": 0.1}
 ELASTIC = {"kind": "elasticity", "plane": "stress", "poisson": 0.2}

@@ -3,26 +3,18 @@
 import hashlib
 import json
 import os
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sepfeti.interface.remote import NUMBER, Remote, each
-from sepfeti.launch.run.fingerprint import fingerprint
-from sepfeti.launch.run.owner import Owner
 from sepfeti.problem.case.binding import readers_of_data, with_mesh
 from sepfeti.problem.case.case import Case
 from sepfeti.problem.case.variable_table import per_cent_notes
-from sepfeti.problem.errors import InputError
 from sepfeti.problem.mesh.data import MeshData
-from sepfeti.problem.mesh.piece import Piece
-from sepfeti.problem.partition.planes import embodied
 from sepfeti.problem.partition.restated import with_tables
 from sepfeti.problem.sources import InputFiles, NamedFiles, case_entries, split_path
 from sepfeti.problem.text import listing
 from sepfeti.solution.files import split
-from sepfeti.solution.files.parcels import Ticket
 
 MATERIALS = ("coefficient", "source", "poisson", "expansion", "temperature")  # a region's keys that no piece holds
 
@@ -54,33 +46,6 @@ class SplitMesh:
         case = with_tables(case, case.table | summary["restated"]) if summary["restated"] else case
         data = MeshData.from_tree(split.read_record(self.path, "data")) if summary["data"] else None
         return with_mesh(case, summary["matches"], data, summary["spanning"])
-
-    def pieces(self, owners: Remote[Owner], completed: Case | None) -> Remote[Piece]:
-        """Have the `owners` read them. Process 0 reads for any that cannot, as where the file is out of sight."""
-        tickets = split.read_tickets(self.path)
-        slots = owners.make(_Slot, self.path, each(tickets), NUMBER)
-        for s in (s for s, filled in enumerate(slots.ask(_Slot.is_filled)) if not filled):
-            slots.among([s]).ask(_Slot.fill, split.read_piece(self.path, tickets[s], s))
-        return slots.keep(_Slot.piece, owners.here, completed)
-
-
-class _Slot:
-    """Holds a subdomain's piece, if its owner can read it."""
-
-    def __init__(self, path: Path, ticket: Ticket, index: int) -> None:
-        self._piece: Piece | None = None
-        with suppress(InputError):
-            self._piece = split.read_piece(path, ticket, index)
-
-    def is_filled(self) -> bool:
-        return self._piece is not None
-
-    def fill(self, piece: Piece) -> None:
-        self._piece = piece
-
-    def piece(self, owner: Owner, completed: Case | None) -> Piece:
-        assert self._piece is not None
-        return embodied(self._piece, completed or owner.case)
 
 
 def find_split(case: Case) -> tuple[SplitMesh | None, list[str]]:
@@ -118,7 +83,12 @@ def settings(case: Case, restated: bool) -> dict[str, str]:
 
 
 def case_digest(case: Case) -> str:
-    return hashlib.sha256(json.dumps([_entries(case), fingerprint(case, None)], sort_keys=True).encode()).hexdigest()
+    """Of all its keys, and of the files that they name besides the mesh's."""
+    named = [
+        value for key, value in case_entries(case) if isinstance(value, NamedFiles) and not key.startswith("mesh.")
+    ]
+    contents = [_content(path) for value in named for path in value.paths if path.is_file()]
+    return hashlib.sha256(json.dumps([_entries(case), contents], sort_keys=True).encode()).hexdigest()
 
 
 def stamps(case: Case) -> dict[str, tuple[int, int, str]]:
