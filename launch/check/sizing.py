@@ -4,12 +4,14 @@ The mesh's share is counted. The rank, the chaos bases and the local bases are k
 guessed from the inputs and the tolerance, by rules fitted to measured peaks. `benchmarks/memory` checks them.
 """
 
+import math
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from sepfeti.coordinator import tuning
+from sepfeti.coordinator.separated.holders import Holders
 from sepfeti.interface.points import power_of_two
 from sepfeti.interface.team import deal
 from sepfeti.launch.check.forecast import Forecast, forecast
@@ -21,6 +23,8 @@ from sepfeti.launch.run.methods.in_bases import mesh_batch
 from sepfeti.launch.run.summary import LITTLE, SMALL_SOLVE
 from sepfeti.problem.case.case import Case
 from sepfeti.problem.mesh.piece import Piece
+from sepfeti.problem.partition.boxes.plan import plan_boxes
+from sepfeti.solution.files.hdf5 import LARGE_BYTES
 from sepfeti.solution.files.split_mesh import find_split
 from sepfeti.subdomain.fem.elements import cell_rule
 from sepfeti.subdomain.random.galerkin import PASSING_NUMBERS
@@ -28,7 +32,8 @@ from sepfeti.subdomain.random.losses import least_share
 from sepfeti.subdomain.random.model import RegionModel
 from sepfeti.subdomain.solvers.choose import memory_estimate
 
-INTERPRETER = 130e6  # Python, NumPy, SciPy, HDF5 and MPI
+INTERPRETER = 128e6  # Python, NumPy, SciPy, HDF5 and MPI
+MODULES = 15e6  # more, with which process 0 reads a mesh or answers the quantities
 NUMBER = 8  # bytes
 SAMPLING_PROCESSES = 8  # advised at least, where samples are dealt out: any number works, and this is a modest request
 # Arrays that are alive at once, fitted to measured peaks: of a batch in the bases, on the mesh, and of the whole body.
@@ -37,6 +42,9 @@ BASES_ARRAYS, MESH_ARRAYS, DEALT_ARRAYS = 6, 8, 3
 HELD_PRODUCTS, PASSING_PRODUCTS = 2, 4
 GALERKIN_NUMBERS = 48  # in the sparse Galerkin matrices, for each term and polynomial
 MODES_FILL = 6  # numbers for each pair of a subdomain's interface modes and each doubling of the subdomains
+INTERFACE_NUMBERS, GLUING_NUMBERS = 400, 60  # for each interface unknown: on its owner for PCPG, and on process 0
+TIED_FILL = 1.15  # of a factor, since a tie couples nodes that share no cell
+LEFT_OVER = 0.5  # of the memory that a run has freed, which its summary cannot use again
 USED_PRICE = 0.8  # of the bytes in an undivided solve's price, which errs high
 MORE_RANK = 1.3  # than the first guess, since a run goes on if that falls short
 AFFINE_STRENGTH = 1.7  # the scatter that an affine input gives a logarithm, over its reach
@@ -62,8 +70,9 @@ class Sizing:
     unknowns: int
     inputs: int
     sizes: tuple[int, ...]  # unknowns of each subdomain
-    mesh: float  # on process 0, until the pieces are dealt out
-    closing: float  # on process 0, for the quantities
+    mesh: float  # on process 0, if it has to deal the pieces out
+    answers: float  # on process 0, for quantities with demands, while the run holds all else
+    closing: float  # on process 0, for the summary of the quantities
     forecast: Forecast
     footprints: tuple[Footprint, ...]  # of the forecast's courses
 
@@ -88,9 +97,9 @@ class Sizing:
             peaks = np.zeros(processes)
             np.maximum.at(peaks, owners, own.passing)
             peaks += np.bincount(owners, own.kept, processes) + own.copy * (processes > self.subdomains + 1)
-            peaks[0] += own.coordinator + self.closing
+            peaks[0] += own.coordinator + self.answers
             largest = np.maximum(largest, peaks + own.everywhere)
-        largest[0] = max(largest[0], self.mesh)
+        largest[0] = max(largest[0], self.mesh, self.closing + LEFT_OVER * largest[0])
         return (INTERPRETER + largest).astype(np.int64)
 
     def memory(self, processes: int) -> int:
@@ -121,12 +130,13 @@ def estimate(case: Case) -> Sizing:
 def size_up(found: Inventory) -> Sizing:
     expected, shares = forecast(found.prospects), _Shares(found)
     ways = {"separated": shares.separated, "bases": shares.bases, "undivided": shares.undivided, "feti": shares.feti}
-    connectivity = sum(cells.size for piece in found.pieces for cells in piece.cells.values())
+    dealt = not (found.in_pieces or plan_boxes(found.case))
     return Sizing(
         unknowns=found.unknowns,
         inputs=found.prospects.inputs,
         sizes=tuple(piece.fixed.size for piece in found.pieces),
-        mesh=0 if found.in_pieces else NUMBER * (12 * connectivity + 10 * found.unknowns),
+        mesh=dealt * (MODULES + NUMBER * (12 * shares.connectivity + 10 * found.unknowns)),
+        answers=shares.whole_body() * has_demands(found.case),
         closing=shares.closing(),
         forecast=expected,
         footprints=tuple(ways[course]() for course in expected.courses),
@@ -141,6 +151,7 @@ class _Shares:
         inputs = sum(map(_expanded_inputs, found.models))
         digits = max(1.5, -np.log10(solver.tolerance))
         self._rank = solver.rank or min(solver.max_rank, _generous_rank(found))
+        self.connectivity = sum(cells.size for piece in found.pieces for cells in piece.cells.values())
         rows = []
         for piece in found.pieces:
             model, size = found.models[piece.region], piece.fixed.size
@@ -150,48 +161,61 @@ class _Shares:
                 operator = assembly = 12.0 * terms * found.given[piece.region].stiffness.mean.nnz
             else:
                 operator, assembly = _discretisation(piece, model)
-            factor = memory_estimate(size, shared, 3 if piece.points.shape[1] == 3 else 2, piece.components)
+            factor: float = memory_estimate(size, shared, 3 if piece.points.shape[1] == 3 else 2, piece.components)
+            factor *= 1 if piece.links is None else TIED_FILL
             problem = operator + NUMBER * size * len(model.load_terms) + SUBDOMAIN_BYTES
             rows.append((size, shared, terms, basis, problem, assembly, factor))
         self._sizes, self._shared, self._terms, self._basis, self._problem, self._assembly, self._factor = np.array(
             rows, dtype=float
         ).T
         self._blocks = NUMBER * self._terms * self._basis**2
-        self._with_bases = self._problem + self._factor + NUMBER * self._sizes * self._basis + self._blocks
-        self._growing = np.maximum(self._assembly - self._factor, NUMBER * self._sizes * (self._basis + 64))
-        modes_factor = MODES_FILL * np.log2(1 + len(rows)) * np.sum(np.minimum(self._shared, self._basis) ** 2)
-        self._interface = NUMBER * (400 * self._shared.sum() + modes_factor)
+        self._result = NUMBER * self._sizes * self._basis + self._blocks
+        self._problem_and_interface = self._problem + NUMBER * INTERFACE_NUMBERS * self._shared
+        self._gluing = NUMBER * GLUING_NUMBERS * self._shared.sum()
+
+        # The factor of the interface modes lies in a tree of subdomains, any of which may get the largest front.
+        modes = np.minimum(self._shared, self._basis)
+        self._modes_factor = NUMBER * MODES_FILL * np.log2(1 + len(rows)) * modes**2
+        front = 3 * NUMBER * (modes.sum() / max(2, len(rows) ** (1 / found.shape.dim))) ** 2
+        self._with_bases = self._problem_and_interface + self._factor + self._result + self._modes_factor
+        self._growing = front + np.maximum(self._assembly - self._factor, NUMBER * self._sizes * (self._basis + 64))
 
     def separated(self) -> Footprint:
         found, square = self._found, NUMBER * self._rank**2
-        kept = self._with_bases + 4 * square
+        kept = self._with_bases + 10 * square
         kept += NUMBER * self._basis * min(COMPARED_DRAWS, tuning.KEPT_NUMBERS / self._basis.sum())
         passing = self._growing + self._terms * (4 * square + NUMBER * self._basis * tuning.BATCH)
-        # A region's first subdomain also holds its stochastic factors, and r by r expectations for each term.
-        for first in np.unique(found.prospects.region_of, return_index=True)[1]:
-            held, updating = self._chaos(found.models[found.pieces[first].region], found.reaches[first])
-            kept[first] += square * self._terms[first] + held
-            passing[first] += updating
-        return Footprint(kept, passing, self._interface + 6 * square * len(found.models))
+        # The holders of a region's terms share its Galerkin matrices, and the r by r expectations.
+        holders = Holders(found.prospects.regions, [len(model.stiffness_terms) for model in found.models])
+        for model, own in zip(found.models, map(list, holders.by_region)):
+            held, updating, growing = self._chaos(model, found.reaches[own[0]], len(own))
+            kept[own] += square * self._terms[own] / len(own) + held
+            # Several holders in one process are all in the middle of an update at once.
+            (kept if len(own) > 1 else passing)[own] += updating
+            passing[own] += growing
+        return Footprint(kept, passing, self._gluing + 6 * square)
 
-    def _chaos(self, model: RegionModel, reaches: np.ndarray) -> tuple[float, float]:
-        """The bytes that a region's chaos basis takes throughout, and on top while it is updated or grown."""
+    def _chaos(self, model: RegionModel, reaches: np.ndarray, holders: int) -> tuple[float, float, float]:
+        """The bytes of a region's chaos basis on each of its `holders`: throughout, while updated, and while grown."""
         strengths, solver = AFFINE_STRENGTH * reaches, aimed(self._found.case).solver
         for anchors in (model.load_terms.strengths(), model.stiffness_terms.strengths()):
             if len(anchors):
                 strengths = np.where(anchors.any(axis=0), np.sqrt(np.mean(anchors**2, axis=0)), strengths)
-        size = len(model.stiffness_terms) * expected_polynomials(strengths, solver.tolerance, solver.degree)
+        polynomials = expected_polynomials(strengths, solver.tolerance, solver.degree)
+        size = polynomials * math.ceil(len(model.stiffness_terms) / holders)
         margin = min(size * (1 + len(strengths) / 4) * (self._rank + GALERKIN_NUMBERS), PASSING_NUMBERS)
         held = size * (HELD_PRODUCTS * self._rank + GALERKIN_NUMBERS)
-        return NUMBER * held, NUMBER * (PASSING_PRODUCTS * size * self._rank + 3 * margin)
+        return NUMBER * held, NUMBER * PASSING_PRODUCTS * size * self._rank, NUMBER * 3 * margin
 
     def bases(self) -> Footprint:
         """A batch is either in the bases or on the mesh."""
         batch = power_of_two(tuning.REDUCED_NUMBERS / self._basis.sum(), 2, tuning.REDUCED_BATCH)
         in_bases = NUMBER * BASES_ARRAYS * batch * self._basis
         on_mesh = NUMBER * MESH_ARRAYS * mesh_batch(self._found.unknowns) * self._sizes
-        kept, copy = self._with_bases + np.maximum(in_bases, on_mesh), self._blocks.sum() + in_bases.sum()
-        return Footprint(kept, self._growing, self._interface, copy=copy)
+        kept = self._with_bases + np.maximum(in_bases, on_mesh)
+        copy = (self._blocks + self._modes_factor + in_bases).sum()
+        # Process 0 draws the inputs, and makes the direct solves on the interface modes.
+        return Footprint(kept, self._growing, self._gluing + in_bases.sum() / BASES_ARRAYS, copy=copy)
 
     def undivided(self) -> Footprint:
         """Every process has all the subdomains' problems, and the body that is joined from them."""
@@ -201,22 +225,28 @@ class _Shares:
         whole = self._problem.sum() + USED_PRICE * prospects.price.bytes + batch
         return Footprint(np.zeros(len(self._sizes)), np.maximum(self._assembly - prospects.price.bytes, 0), 0, whole)
 
+    def whole_body(self) -> float:
+        """The result, and solves of the undivided body."""
+        return (self._result + self._problem).sum() + self._found.prospects.price.bytes
+
     def closing(self) -> float:
-        """Process 0 reads the result for the quantities. It solves the whole body for those with demands, for a
-        stress or a reaction if that is quick, and for the effect of a field that is cut very short.
+        """Process 0 maps the result for the quantities, and so holds what they read of it. It solves the whole body
+        for a stress or a reaction if that is quick, and for the effect of a field that is cut very short.
         """
-        case, price = self._found.case, self._found.prospects.price
-        derived = any(own.take or own.field != "solution" for own in case.quantities)
-        result = (NUMBER * self._sizes * self._basis + self._blocks).sum()
-        truncated = case.quantities and least_share(self._found.models) < LITTLE
-        if has_demands(case) or truncated or (derived and price.seconds <= SMALL_SOLVE):
-            return result + self._problem.sum() + price.bytes
-        return result * bool(case.quantities)
+        found, quantities = self._found, self._found.case.quantities
+        derived = any(own.take or own.field != "solution" for own in quantities)
+        truncated = quantities and least_share(found.models) < LITTLE
+        if truncated or (derived and found.prospects.price.seconds <= SMALL_SOLVE):
+            return self.whole_body()
+        read = self._result.sum()
+        if all(own.point or own.expression for own in quantities):
+            read = min(read, len(quantities) * self._result.max() + np.minimum(self._result, 4 * LARGE_BYTES).sum())
+        return (MODULES + read + NUMBER * (self.connectivity + 10 * found.unknowns)) * bool(quantities)
 
     def feti(self) -> Footprint:
         """Each draw of a batch may have its own factors."""
         batch = feti_batch(int(self._sizes.max()), len(self._sizes))
-        return Footprint(self._problem + (1 + batch) * self._factor, self._assembly, self._interface)
+        return Footprint(self._problem_and_interface + (1 + batch) * self._factor, self._assembly, self._gluing)
 
 
 def _generous_rank(found: Inventory) -> float:

@@ -9,7 +9,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-MARGIN, RESERVE = 1.1, 64 * 2**20  # on each task's estimate: SLURM kills a job that exceeds its request
+# On each task's estimate, since SLURM kills a job that exceeds its request. A network's buffers also get the room of
+# the shared libraries, which each estimate counts but a node holds once.
+MARGIN, RESERVE = 1.05, 32 * 2**20
 NODE_TASKS, LARGE_NODE_TASKS, LARGE_JOB = 16, 32, 256  # a node takes so many; more, where jobs of that many tasks run
 WORTH_SHARING = 1.1  # a node's tasks are not prescribed to save less than this factor
 USUAL_LIMIT = 1500  # MiB, below the MaxMemPerCPU of sites. Past that limit SLURM no longer gives each CPU one task
