@@ -11,9 +11,10 @@ from sepfeti.interface.messages import Border
 from sepfeti.interface.remote import NUMBER, Remote, each
 from sepfeti.interface.rigid import CONTRAST
 from sepfeti.interface.roles import SubstructureRole
+from sepfeti.interface.shared.fitting import Fitting, Seams
 from sepfeti.interface.shared.neighbours import Neighbours
 from sepfeti.interface.shared.projector import CoarseSpace
-from sepfeti.interface.shared.shares import Copies, Fitting, Scaling, Shares, Sharing
+from sepfeti.interface.shared.shares import Copies, Scaling, Shares, Sharing
 from sepfeti.interface.shared.tree import Hierarchy
 from sepfeti.interface.torn import TornGluing, tear
 
@@ -37,17 +38,20 @@ class Feti:
         self.sharing = Sharing(neighbours, neighbours.apply(_border_stiffness))
 
         torn, kernels = tear(gluing, borders)
-        self._torn, stiffness = torn if isinstance(torn, TornGluing) else None, neighbours.apply(_stiffness)
-        self._scaling = self._scaled_by(stiffness) if self._torn else self.sharing
+        stiffness, plain, self._seams = neighbours.apply(_stiffness), preconditioner == "none", None
+        self._gluing = self.sharing  # the jumps are held as departures from this mean
+        self._scaling: Scaling = self.sharing
+        if isinstance(torn, TornGluing):
+            self._gluing = Sharing(neighbours, stiffness, torn=True)
+            self._seams = Seams(torn, neighbours, self._gluing)
+            self._scaling = self._scaled_by(stiffness)
+        if plain:
+            self._gluing = Sharing(neighbours, stiffness.apply(np.ones_like), torn=self._seams is not None)
+
         diagonal = np.concatenate([border.stiffness for border in borders])
         self._typical = float(diagonal.mean()) if len(diagonal) else 0.0
-
-        # The jumps are held as departures from this mean. Without a preconditioner it is the paper's plain one.
-        plain, self._gluing = preconditioner == "none", self.sharing
-        if plain or self._torn:
-            self._gluing = Sharing(neighbours, stiffness.apply(np.ones_like) if plain else stiffness, bool(self._torn))
         # Under extreme contrast a stiff side would feel the rounding errors in its departures, unless taken anew.
-        self._rescaled = bool(self._torn or diagonal.max(initial=0) > CONTRAST * diagonal.min(initial=np.inf))
+        self._rescaled = bool(self._seams or diagonal.max(initial=0) > CONTRAST * diagonal.min(initial=np.inf))
         # G' Q G would lose a soft side that holds a stiff one. Under the root, the jumps that P leaves between stiff
         # subdomains still hold no more energy than the others.
         power = None if plain else 0.5 if len(softly_held(borders, CONTRAST)) else 1.0
@@ -112,7 +116,7 @@ class Feti:
         return scaling.average(values - coarse.opening_motion(gluing.departures(values)))
 
     def _scaled_by(self, stiffness: Copies) -> Scaling:
-        return Fitting(self._torn, stiffness) if self._torn else Sharing(self.neighbours, stiffness)
+        return Fitting(self._seams, stiffness) if self._seams else Sharing(self.neighbours, stiffness)
 
 
 def _border_stiffness(neighbours: Neighbours) -> np.ndarray:

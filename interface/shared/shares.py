@@ -11,9 +11,8 @@ from typing import Protocol
 import numpy as np
 
 from sepfeti.interface.messages import Tear
-from sepfeti.interface.remote import Remote, each
+from sepfeti.interface.remote import Remote
 from sepfeti.interface.shared.neighbours import Letters, Neighbours, paired
-from sepfeti.interface.torn import Fit, TornGluing
 
 Copies = Remote[np.ndarray]  # each subdomain's rows of some columns
 
@@ -113,7 +112,7 @@ class Scaling(Protocol):
 class Sharing:
     """A `Scaling` by the copies' `stiffness`, (b, 1) or by column, with one exchange between neighbours for each call.
 
-    If `torn`, only its departures and reactions serve.
+    If `torn`, the values and forces are on the torn rows, and it cannot `distribute`.
     """
 
     def __init__(self, neighbours: Remote[Neighbours], stiffness: Copies, torn: bool = False) -> None:
@@ -142,31 +141,6 @@ class Sharing:
     ) -> Copies:
         mail = self.shares.send(write, copies.here)
         return self.shares.keep(read, copies.here, mail.here)
-
-
-class Fitting:
-    """A `Scaling` for ties. Their mean takes a solve along each joint, which the coordinator does."""
-
-    def __init__(self, gluing: TornGluing, stiffness: Copies) -> None:
-        self._gluing, self._fit = gluing, Fit(gluing, np.concatenate(stiffness.fetch()))
-
-    def departures(self, values: Copies) -> Copies:
-        return self._centrally(self._fit.departures, values, self._gluing.split)
-
-    def reactions(self, forces: Copies) -> Copies:
-        return self._centrally(self._fit.reactions, forces, self._gluing.split)
-
-    def average(self, values: Copies) -> Copies:
-        return self._centrally(self._fit.average, values, self._gluing.copies)
-
-    def distribute(self, forces: Copies) -> Copies:
-        return self._centrally(self._fit.distribute, forces, self._gluing.split)
-
-    @staticmethod
-    def _centrally(
-        operation: Callable[[np.ndarray], np.ndarray], copies: Copies, split: Callable[[np.ndarray], list[np.ndarray]]
-    ) -> Copies:
-        return copies.place(each(split(operation(np.concatenate(copies.fetch())))))
 
 
 def _on_border(neighbours: Neighbours, values: np.ndarray) -> np.ndarray:
