@@ -1,6 +1,7 @@
 """The stiffness of a few thousand neighbouring cells, few enough for its work arrays to stay in the cache."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,7 +13,7 @@ from sepfeti.subdomain.fem.stars import Stars
 from sepfeti.subdomain.random.values import FieldValues
 
 _CACHE = 2**16  # numbers in a work array
-_COLUMNS = 32  # that are projected at once; fewer would leave the products too narrow for BLAS
+_ROWS, _COLUMNS = 400, 32  # that are projected at once; fewer would leave the products too small for BLAS
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,9 +31,11 @@ class Cluster:
 
     def project(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         """left' B' diag(weights[..., r]) B right, as (a, R, b)."""
-        left = left.take(self._stars.touched, axis=0).T
-        parts = [(left @ own.reshape(len(own), -1)).reshape(-1, *own.shape[1:]) for own in self._weighted_forces(right)]
-        return np.concatenate(parts, axis=2)
+        total = np.zeros((left.shape[1], len(self.mixing), right.shape[1]))
+        for unknowns, columns, forces in self._weighted_forces(right):
+            products = left.take(unknowns, axis=0).T @ forces.reshape(len(unknowns), -1)
+            total[:, :, columns] += products.reshape(-1, *forces.shape[1:])
+        return total
 
     def add_forces(self, coefficients: np.ndarray, vectors: np.ndarray, result: np.ndarray) -> None:
         """Add K vectors[:, i] to result[:, i], where K has the coefficients[:, i] at the points."""
@@ -50,11 +53,9 @@ class Cluster:
         near = self
         if 2 * len(cells) < len(self.unknowns):  # its coefficient plays no part
             near = replace(self, unknowns=self.unknowns[cells], strain=self.strain[cells], weights=self.weights[cells])
-        targets = slots[near._stars.touched]
-        wanted = np.flatnonzero(targets >= 0)
-        forces = np.concatenate([own[wanted] for own in near._weighted_forces(vectors)], axis=2)
-        for rows in _chunks(len(wanted), result[0].size):
-            result[targets[wanted[rows]]] += self.mixing.T @ forces[rows]
+        for unknowns, columns, forces in near._weighted_forces(vectors):
+            wanted = slots[unknowns] >= 0
+            result[slots[unknowns[wanted]], :, columns] += self.mixing.T @ forces[wanted]
 
     def entries(self, coefficient: np.ndarray) -> np.ndarray:
         """The entries of the cells' matrices for a coefficient at the points, in the order of `places`."""
@@ -86,21 +87,25 @@ class Cluster:
         """The cells' mean matrices (c, K, K), plus i at the `places`, since a sparse product drops what sums to 0."""
         return self.entries(self.coefficient.mean) + 1j
 
-    def _weighted_forces(self, vectors: np.ndarray) -> Iterator[np.ndarray]:
-        """B' diag(weights[..., r]) B vectors on the touched unknowns, (t, R, columns), for some columns at a time."""
-        stars, (_, points, rank), size = self._stars, self.weights.shape, self.unknowns.shape[1]
-        vectors, parts = vectors.take(stars.touched, axis=0), -(-vectors.shape[1] // _COLUMNS)
-        for columns in np.array_split(vectors, parts, axis=1):
-            forces, width = self._corner_forces(np.ascontiguousarray(columns)), columns.shape[1]
-            sums = np.empty((len(vectors), rank, width))
-            for rows, corners in stars.runs(_CACHE // (points * (rank + width))):
-                weights = self.weights.take(corners // size, axis=0).reshape(len(corners), -1, rank)
-                around = forces.take(corners, axis=0).reshape(len(corners), -1, width)
-                np.matmul(weights.transpose(0, 2, 1), around, out=sums[rows])
-            yield sums
+    def _weighted_forces(self, vectors: np.ndarray) -> Iterator[tuple[np.ndarray, slice, np.ndarray]]:
+        """B' diag(weights[..., r]) B vectors in blocks: some unknowns, some columns, and (unknowns, R, columns)."""
+        stars, (_, points, rank), count = self._stars, self.weights.shape, vectors.shape[1]
+        vectors, cells = vectors.take(stars.touched, axis=0), stars.corners // self.unknowns.shape[1]
+        step = math.ceil(count / math.ceil(count / _COLUMNS))
+        for columns in (slice(start, start + step) for start in range(0, count, step)):
+            own = np.ascontiguousarray(vectors[:, columns])
+            forces_at, width = self._corner_forces(own), own.shape[1]
+            for first in range(0, len(vectors), _ROWS):
+                unknowns = stars.touched[first : first + _ROWS]
+                sums = np.empty((len(unknowns), rank, width))
+                for rows, corners in stars.runs(first, first + len(unknowns), _CACHE // (points * (rank + width))):
+                    run = sums[rows]
+                    weights = self.weights.take(cells[corners], axis=0).reshape(len(run), -1, rank)
+                    np.matmul(weights.transpose(0, 2, 1), forces_at(corners).reshape(len(run), -1, width), out=run)
+                yield unknowns, columns, sums
 
-    def _corner_forces(self, vectors: np.ndarray) -> np.ndarray:
-        """B' B vectors (c K, q b) at each point alone, for vectors (t, b) on the touched unknowns."""
+    def _corner_forces(self, vectors: np.ndarray) -> Callable[[slice], np.ndarray]:
+        """B' B vectors (t, b) for each point alone, as a function that gives it at some of the stars' `corners`."""
         (cells, points, rows, size), width = self.strain.shape, vectors.shape[1]
         forces = np.empty((cells, size, points, width))
         for some in _chunks(cells, size * points * width):
@@ -108,7 +113,7 @@ class Cluster:
             strains = strain.reshape(len(strain), -1, size) @ vectors.take(self._stars.local[some], axis=0)
             strains = strains.reshape(-1, points, rows, width)
             np.matmul(strain.transpose(0, 1, 3, 2), strains, out=forces[some].transpose(0, 2, 1, 3))
-        return forces.reshape(cells * size, -1)
+        return lambda corners: forces.reshape(cells * size, -1).take(self._stars.corners[corners], axis=0)
 
     @cached_property
     def _stars(self) -> Stars:
@@ -140,9 +145,9 @@ class SimplexCluster(Cluster):
         np.multiply(unit, self.coefficient.mean, out=marked.real.T)
         return marked
 
-    def _corner_forces(self, vectors: np.ndarray) -> np.ndarray:
+    def _corner_forces(self, vectors: np.ndarray) -> Callable[[slice], np.ndarray]:
         strain, _, to_corners = self._operators
-        return to_corners @ (strain @ vectors)
+        return (to_corners @ (strain @ vectors)).__getitem__
 
     def _unit(self) -> np.ndarray:
         """The cells' matrices (K, K, c) for a coefficient of 1."""
@@ -156,13 +161,15 @@ class SimplexCluster(Cluster):
 
     @cached_property
     def _operators(self) -> tuple[sparse.csr_matrix, sparse.csc_matrix, sparse.csc_matrix]:
-        """B and B' on the touched unknowns, and B' without its sum over the cells: with a row for each corner."""
+        """B and B' on the touched unknowns, and B' without its sum over the cells, on the stars' `corners`."""
         stars, (cells, _, rows, size) = self._stars, self.strain.shape
-        corners = np.repeat(np.arange(cells * size, dtype=np.int32).reshape(cells, size), rows, axis=0).ravel()
+        places = np.empty_like(stars.corners)
+        places[stars.corners] = np.arange(cells * size)
+        places = np.repeat(places.reshape(cells, size), rows, axis=0).ravel()
         starts = np.arange(cells * rows + 1, dtype=np.int32) * size
-        to_corners = sparse.csc_matrix((self.strain.flatten(), corners, starts), (cells * size, cells * rows))
+        to_corners = sparse.csc_matrix((self.strain.flatten(), places, starts), (cells * size, cells * rows))
         to_corners.eliminate_zeros()
-        entries = to_corners.data, stars.local.take(to_corners.indices), to_corners.indptr
+        entries = to_corners.data, stars.local.take(stars.corners).take(to_corners.indices), to_corners.indptr
         strain = sparse.csr_matrix(entries, (cells * rows, len(stars.touched)))
         return strain, strain.T, to_corners
 

@@ -1,5 +1,6 @@
 """The cells round each unknown of a cluster, for sums over them without a scatter."""
 
+from bisect import bisect_right
 from collections.abc import Iterator
 
 import numpy as np
@@ -24,15 +25,19 @@ class Stars:
         self.local = local.astype(np.int32).reshape(unknowns.shape)
         self.corners = np.argsort(local, kind="stable").astype(np.int32)
         self.starts = np.concatenate([[0], counts.cumsum()]).astype(np.int32)
-        self._ends = [0, *(np.flatnonzero(counts[1:] != counts[:-1]) + 1).tolist(), len(counts)]
+        self._ends = [*(np.flatnonzero(counts[1:] != counts[:-1]) + 1).tolist(), len(counts)]
 
-    def runs(self, most: int) -> Iterator[tuple[slice, np.ndarray]]:
-        """Some touched unknowns with p corners each, and those corners (unknowns, p): about `most` at a time."""
-        for first, last in zip(self._ends, self._ends[1:]):
-            corners = self.corners[self.starts[first] : self.starts[last]].reshape(last - first, -1)
-            step = max(1, most // corners.shape[1])
-            for start in range(0, last - first, step):
-                yield slice(first + start, min(first + start + step, last)), corners[start : start + step]
+    def runs(self, first: int, last: int, most: int) -> Iterator[tuple[slice, slice]]:
+        """The touched unknowns from `first` to `last`, in runs with p corners each and about `most` in all.
+
+        Yields a run's place among those unknowns, and that of its corners in `corners`.
+        """
+        start = first
+        while start < last:
+            count = int(self.starts[start + 1] - self.starts[start])
+            stop = min(start + max(1, most // count), self._ends[bisect_right(self._ends, start)], last)
+            yield slice(start - first, stop - first), slice(self.starts[start], self.starts[stop])
+            start = stop
 
     def summation(self, dtype: type = float) -> sparse.csr_matrix:
         """(t, c K): adds up the corners of each touched unknown."""

@@ -34,6 +34,7 @@ def blocks_of(stiffness):
 def test_products_equal_those_of_the_matrices(tmp_path, monkeypatch, cell_type, physics, coefficient):
     monkeypatch.setattr(geometry, "CLUSTER_POINTS", 10)
     monkeypatch.setattr(clusters, "_COLUMNS", 3)
+    monkeypatch.setattr(clusters, "_ROWS", 5)
     monkeypatch.setattr(clusters, "_CACHE", 200)
     boundary = CONVECTION if physics is DIFFUSION else None
     source = {"source": {"kind": "affine", "mean": 0, "scale": 1}} if physics is DIFFUSION else {}
