@@ -87,7 +87,8 @@ FIRST_RANK, FIRST_RANK_AIM, FIRST_RANK_POWER, MAX_FIRST_RANK = 0.7, 1e-2, 0.61, 
 LOW_RANK, LOW_RANK_TARGET, HIGH_RANK_TARGET = 60, 0.5, 1.5
 SETTLED, SETTLED_AT_LAST_RANK = 0.04, 0.008  # a sweep's gain, as a fraction of the energy still in error
 # With many regions the first rank's terms start near their best, so more of them and fewer sweeps are the cheaper way.
-# That start needs all the linear terms, so a rank of NEARLY_LINEAR times their number is rounded up to it.
+# That start needs all the linear terms, so a rank of NEARLY_LINEAR times their number is rounded up to it,
+# but not beyond HIGH_RANK, where that would double the memory to save little time.
 MORE_INTERACTIONS, SETTLED_AT_FIRST_RANK, NEARLY_LINEAR = 1.2, 0.15, 0.6
 LAST_RANK_TARGET = 0.1  # of the target: no higher rank will follow, so sweep on past it
 MIN_SWEEPS, MAX_SWEEPS = 3, 30  # new terms gain little at first; after thirty, more terms are the faster way

@@ -16,7 +16,7 @@ def first_rank(regions: Regions, aim: float, variation: float) -> int:
     # A nearly linear response needs one term for each input that matters, and no more.
     nonlinear = 1 + variation**2 / aim
     fitted = tuning.FIRST_RANK * (tuning.FIRST_RANK_AIM / aim) ** tuning.FIRST_RANK_POWER
-    if regions.many and fitted > tuning.NEARLY_LINEAR:
+    if regions.many and fitted > (tuning.NEARLY_LINEAR if regions.linear_terms <= tuning.HIGH_RANK else 1):
         fitted = 1 + tuning.MORE_INTERACTIONS * max(fitted - 1, 0)
     return tuning.SPARE_TERMS + round(regions.linear_terms * min(fitted, nonlinear, tuning.MAX_FIRST_RANK))
 

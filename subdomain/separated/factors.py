@@ -39,7 +39,7 @@ class Factors(ChaosFactors):
     def update(self, blocks: dict[int, TermBlocks], others: Rows) -> Update:
         """The stochastic system, from the parts' shares of A_gj, and H_g."""
         summed = TermBlocks(*(functools.reduce(np.add, shares) for shares in zip(*blocks.values())))
-        return Update(self, summed, whole(others))
+        return Update(self, summed, others)
 
     def add_polynomials(self, chosen: np.ndarray) -> None:
         """Add the `chosen` part of the margin."""

@@ -36,7 +36,7 @@ class _System:
 class Update:
     """A holder's share of the stochastic system of the `factors`: its own `blocks` A_gj, and `others`, H_g over h_g."""
 
-    def __init__(self, factors: ChaosFactors, blocks: TermBlocks, others: np.ndarray) -> None:
+    def __init__(self, factors: ChaosFactors, blocks: TermBlocks, others: Rows) -> None:
         self._factors, self._blocks, self._others = factors, blocks, others
 
     def energies(self, takers: Sequence[int]) -> Rows:
@@ -116,10 +116,10 @@ class Update:
         return step, gain
 
     def _fluctuations(self) -> np.ndarray:
-        return self._blocks.stiffness * self._others[:-1].astype(self._blocks.stiffness.dtype)
+        return self._blocks.stiffness * whole(self._others)[:-1].astype(self._blocks.stiffness.dtype)
 
     def _system(self, coupling: Rows, damping: float = 0.0) -> _System:
-        others, rest = self._others, whole(coupling)
+        others, rest = whole(self._others), whole(coupling)
         mean, load = self._blocks.mean * others[:-1] + rest[:-1], self._blocks.load * others[-1]
         load[0] += rest[-1]
         charge, inverse = damping * np.abs(mean.diagonal()), np.zeros_like(mean)
@@ -196,7 +196,8 @@ class Proposal:
     def _after(self, step: float) -> tuple[ChaosFactors, np.ndarray]:
         """The factors after a `step`, normalised, and the norms that they had."""
         if self._tried is None or self._tried[0] != step:
-            self._tried, moved = None, copy.copy(self._factors)
+            self._tried = self._factors.kept_products = None  # to make room for the new ones
+            moved = copy.copy(self._factors)
             coefficients, images = moved.coefficients + step * self._change, step * self._change_images
             norms = np.linalg.norm(coefficients, axis=0)
             images += moved.images

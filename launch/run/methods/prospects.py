@@ -77,9 +77,8 @@ class Prospects:
     def separated_seconds(self) -> float:
         risk = tuning.RISK_SECONDS if self.spread > tuning.TAME_SPREAD else 0.0
         calls = tuning.REGION_SECONDS * max(0, len(self.models) - tuning.MANY_SUBDOMAINS)
-        easy = (
-            self.regions.many and self.spread <= tuning.FITTED_SPREAD and self.settings.tolerance >= tuning.SINGLE_AIM
-        )
+        tame = self.spread <= tuning.FITTED_SPREAD and self.settings.tolerance >= tuning.SINGLE_AIM
+        easy = tame and self.regions.many and self.rank > self.regions.linear_terms
         return choice.separated_seconds(self.rank, self.blocks) * (tuning.WELL_STARTED if easy else 1) + calls + risk
 
     @property
