@@ -123,7 +123,7 @@ def _build(field: Field, within: Range | None, support: Support, case: Case, sit
     if field.signature is None or (checked and not field.is_lognormal and not _surely_positive(field, support)):
         points = yield from with_notable(support, field, None if checked else within)
     else:  # Such a field is smooth, and its sign the same everywhere.
-        points = support.points if isinstance(field, GeneralField) else support.spread(3000)
+        points = support.points if isinstance(field, GeneralField) else support.spread(3000).points
     if checked and field.unit is None:
         refuse_non_positive(field.at(points), points, value.place)
     elif not checked and (within or isinstance(field, GeneralField)):
@@ -155,12 +155,11 @@ def _build(field: Field, within: Range | None, support: Support, case: Case, sit
 def _surely_positive(field: Field, support: Support) -> bool:
     """Whether an affine field that is alike everywhere stays above zero, judged on the table of its modes."""
     assert isinstance(field.value, RandomField)
-    point = support.points[:1]
     if field.expansion is None:
-        return True  # One point will show it.
-    return bool(
-        field.at(point).offset > np.abs(height_at(field.value, point, field.size)) * field.expansion.largest_sum()
-    )
+        return True  # Any point will show it.
+    point = support.points[:1]
+    height = np.abs(height_at(field.value, point, field.size))
+    return bool(field.at(point).offset > height * field.expansion.largest_sum())
 
 
 def _heightened(value: RandomField, size: float, cloud: Cloud) -> Cloud:

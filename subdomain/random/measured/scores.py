@@ -62,17 +62,15 @@ def conditioning_of(
 
 def with_measured(support: Support, conditioning: Conditioning | None) -> Support:
     """The measure of a field's modes, with the measurements outside its box, each for what it predicts."""
-    box, (points, weights, _) = support.box, support.sample
+    box, (points, weights, _) = support.box, support.spread(2000)
     if (
         conditioning is None
         or not (outside := (conditioning.points.clip(*box) != conditioning.points).any(axis=1)).any()
     ):
         return support
     reach = _REACH / np.linalg.norm(scaling(conditioning.value, box.shape[1]), axis=1)
-    more, sample = conditioning.points[outside].clip(box[0] - reach, box[1] + reach), spread_sample(len(points), 2000)
-    shares = np.average(
-        conditioning.kriged(points[sample])[0][:, outside] ** 2, axis=0, weights=weights[sample] + 1e-300
-    )
+    more = conditioning.points[outside].clip(box[0] - reach, box[1] + reach)
+    shares = np.average(conditioning.kriged(points)[0][:, outside] ** 2, axis=0, weights=weights + 1e-300)
     return support.extended(more, support.census.mass * np.minimum(shares, 1))
 
 

@@ -33,7 +33,7 @@ def compress(support: Support, width: float, at_least: int) -> Asking[tuple[np.n
     if count <= min(2 * at_least, MAX_POINTS):
         return points, weights, 0.0
     dim, extent = len(low), high - low
-    sample = np.ascontiguousarray((support.spread(SAMPLE) - low).T)  # enough to tell how many bins the region fills
+    sample = np.ascontiguousarray((support.spread(SAMPLE).points - low).T)  # enough to tell how many bins are filled
 
     def size(width: float) -> int:
         return 2**dim * len(distinct(_bins(sample, extent, width)))

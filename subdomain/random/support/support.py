@@ -94,30 +94,26 @@ class Support:
     def inquire(self, question: Callable[[Cloud], Found]) -> Asking[list[Found]]:
         return [question(self.sample)] if self.parts is None else (yield from self.parts(question))
 
-    def spread(self, count: int) -> np.ndarray:
+    def spread(self, count: int) -> Cloud:
         """About so many of its points, up to SAMPLE."""
         if self.parts is None:
-            return self.points[spread_sample(len(self.points), count)]
-        return _picked(self.sample, self.span, count * self.span // self.census.number).points
+            return self.sample.at(spread_sample(len(self.points), count))
+        return _picked(self.sample, self.span, count * self.span // self.census.number)
 
     def gathered(self) -> Asking["Support"]:
         """With all its points here."""
-        return (
-            self
-            if self.parts is None
-            else (yield from self.among(self.parts, self.span, self.box, self.size, self.span))
-        )
+        if self.parts is None:
+            return self
+        return (yield from self.among(self.parts, self.span, self.box, self.size, self.span))
 
     def changed(self, change: Callable[[Cloud], Cloud]) -> Asking["Support"]:
         """With its points moved, weighed anew or left out."""
         if self.parts is None:
             return replace(self, sample=(sample := change(self.sample)), census=Census.of(sample))
-        parts = self._after(change)
-        found = yield from self.among(parts, self.span, self.box, self.size, SAMPLE * self.span // self.census.number)
-        if 0 < found.census.number < self.census.number:
-            found = yield from self.among(
-                parts, self.span, self.box, self.size, SAMPLE * self.span // found.census.number
-            )
+        survey = partial(self.among, self._after(change), self.span, self.box, self.size)
+        found = yield from survey(SAMPLE * self.span // self.census.number)
+        if 0 < found.census.number < self.census.number:  # The sample has lost some too.
+            found = yield from survey(SAMPLE * self.span // found.census.number)
         return found
 
     def moved(self, origin: np.ndarray, scale: np.ndarray) -> Asking["Support"]:

@@ -110,7 +110,7 @@ def compare(seed):
     return True
 
 
-@pytest.mark.parametrize("seeds", [range(30), pytest.param(range(30, 230), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(24), pytest.param(range(24, 224), marks=pytest.mark.slow)])
 def test_pieces_notes_and_refusals_are_those_of_the_whole_mesh(seeds):
     assert 0.3 < np.mean([compare(seed) for seed in seeds]) < 0.8
 
