@@ -55,7 +55,7 @@ class Shares:
             if neighbour == own:
                 others = self._theirs.copy()
                 others[span] = 0
-                blocks[own] = (self._sums @ others) * values
+                blocks[own] = ((self._sums @ others) * values)[self._rows[span]]
             else:
                 blocks[neighbour] = -self._theirs[span] * mail[neighbour]
         return self._neighbours.side_by_side(blocks)
