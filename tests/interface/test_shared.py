@@ -120,3 +120,16 @@ def test_the_exchanges_are_those_of_the_scaled_gluing_matrix(subdomains, contras
     ]:
         found = np.concatenate(operation(own.place(each(gluing.split(values)))).fetch())
         assert found == pytest.approx(wanted, rel=1e-9, abs=0)
+
+
+def test_neighbours_pair_their_unknowns_in_whatever_order_they_list_them():
+    """A plate's leader, or a region given as matrices, has its unknowns out of order."""
+    numbers = sightings(np.random.default_rng(0), 5, 30)
+    borders = [Border(own, np.ones(len(own)), np.zeros((len(own), 0))) for own in numbers]
+    values = placed([1.0 + own[:, None] for own in numbers])
+    neighbours = values.make(Neighbours, NUMBER, each(borders), each(Gluing(borders).sharers()))
+    mails = neighbours.send(Neighbours.letters, values.here).fetch()
+    for subdomain, (own, mail) in enumerate(zip(neighbours.fetch(), mails)):
+        expected = np.column_stack([np.isin(numbers[subdomain], numbers[other]) for other in mail])
+        assert np.array_equal(own.side_by_side(mail), expected * (1 + numbers[subdomain][:, None]))
+        assert np.array_equal(mail[subdomain][:, 0], 1 + numbers[subdomain])
