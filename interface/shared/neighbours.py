@@ -17,8 +17,7 @@ class Neighbours:
     def __init__(self, number: int, border: Border, sharers: Sharers) -> None:
         self.number, self.border, size = number, border, len(sharers.counts)
         rows = np.repeat(np.arange(size), sharers.counts)
-        # A border's unknowns need not ascend, so two subdomains pair theirs by number. Its own rows keep their order.
-        order = np.lexsort((np.where(sharers.subdomains == number, rows, border.unknowns[rows]), sharers.subdomains))
+        order = np.lexsort((border.unknowns[rows], sharers.subdomains))  # by number, which a border's rows need not be
         self.rows = rows[order]
         numbers, starts = np.unique(sharers.subdomains[order], return_index=True)
         spans = map(slice, starts.tolist(), [*starts[1:].tolist(), len(order)])

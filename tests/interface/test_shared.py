@@ -8,6 +8,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy import linalg
 
+from sepfeti.coordinator.feti import Feti
 from sepfeti.interface.gluing import Gluing
 from sepfeti.interface.messages import Border, ModeShare
 from sepfeti.interface.processes import Processes
@@ -132,4 +133,34 @@ def test_neighbours_pair_their_unknowns_in_whatever_order_they_list_them():
     for subdomain, (own, mail) in enumerate(zip(neighbours.fetch(), mails)):
         expected = np.column_stack([np.isin(numbers[subdomain], numbers[other]) for other in mail])
         assert np.array_equal(own.side_by_side(mail), expected * (1 + numbers[subdomain][:, None]))
-        assert np.array_equal(mail[subdomain][:, 0], 1 + numbers[subdomain])
+
+
+class Springs:
+    """Between all of some unknowns. They float unless `held`."""
+
+    def __init__(self, rng, unknowns, held):
+        weights, size = rng.random((len(unknowns),) * 2), len(unknowns)
+        self.matrix = np.diag((weights + weights.T).sum(axis=1) + held) - weights - weights.T
+        self.border = Border(unknowns, self.matrix.diagonal(), np.full((size, 1 - held), size**-0.5))
+
+    def pseudo_inverse(self, forces):
+        return np.linalg.pinv(self.matrix, 1e-10) @ forces
+
+    def dirichlet(self, trace):
+        return self.matrix @ trace
+
+
+@pytest.mark.parametrize(
+    ("subdomains", "preconditioner", "by_column"),
+    [(5, "none", False), (6, "dirichlet", True), (20, "dirichlet", False)],
+)
+def test_feti_solves_the_assembled_system(subdomains, preconditioner, by_column):
+    rng = np.random.default_rng(subdomains)
+    numbers = [rng.permutation(2 * s + np.arange(7)) for s in range(subdomains)]
+    springs = [Springs(rng, own, held=s == 0) for s, own in enumerate(numbers)]
+    own, borders = placed(springs), [own.border for own in springs]
+    forces = [rng.standard_normal((7, 2)) for _ in numbers]
+    diagonals = own.place(each(1 + rng.random((subdomains, 7, 2)))) if by_column else None
+    feti = Feti(own, Gluing(borders), borders, preconditioner)
+    found = np.concatenate(feti.solve(own, own.place(each(forces)), 1e-11, diagonals=diagonals).fetch())
+    assert found == pytest.approx(dense_solution(numbers, [own.matrix for own in springs], forces), abs=1e-8)
