@@ -55,9 +55,10 @@ def block_system(solution: Solution, subdomain: int) -> tuple[sparse.csr_matrix,
     own, other = factors[piece.region], factors[1 - piece.region]
     problem = discretise(solution.case, piece, region.model)
     mean = problem.stiffness.mean
-    products = np.concatenate([own[None], GalerkinMatrices(region.model.stiffness_terms, region.indices)(own)])
+    galerkin = GalerkinMatrices(region.model.stiffness_terms, region.indices)
+    products = np.concatenate([[own.T @ own], galerkin.products(own, galerkin.images(own))])
     entries = np.vstack([mean.data, problem.stiffness.entries()])
-    blocks = np.tensordot(entries, (own.T @ products) * (other.T @ other), axes=(0, 0))
+    blocks = np.tensordot(entries, products * (other.T @ other), axes=(0, 0))
     return (
         sparse.bsr_matrix((blocks, mean.indices, mean.indptr)).tocsr(),
         np.kron(problem.load, own[0] * other[0]),

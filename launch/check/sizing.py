@@ -27,9 +27,9 @@ from sepfeti.problem.partition.boxes.plan import plan_boxes
 from sepfeti.solution.files.hdf5 import LARGE_BYTES
 from sepfeti.solution.files.split_mesh import find_split
 from sepfeti.subdomain.fem.elements import cell_rule
-from sepfeti.subdomain.random.galerkin import PASSING_NUMBERS
 from sepfeti.subdomain.random.losses import least_share
 from sepfeti.subdomain.random.model import RegionModel
+from sepfeti.subdomain.random.shifts import PASSING_NUMBERS
 from sepfeti.subdomain.solvers.choose import memory_estimate
 
 INTERPRETER = 128e6  # Python, NumPy, SciPy, HDF5 and MPI

@@ -1,6 +1,5 @@
 """The stochastic Galerkin matrices E_j = E[c_j psi psi'] of a region's terms in a chaos basis. All are exact."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
 
@@ -8,76 +7,64 @@ import numpy as np
 from scipy import sparse
 
 from sepfeti.subdomain.random import chaos
+from sepfeti.subdomain.random.shifts import Shifts, hermite_coefficients
 from sepfeti.subdomain.random.terms import Terms
 
-DENSE_ENTRIES = 400_000  # up to here one dense product beats two sparse ones
-PASSING_NUMBERS = 6e6  # held for the terms that are taken a few at a time
+DENSE_SIZE = 40  # polynomials; up to here all the matrices are dense
 
 
 class GalerkinMatrices:
-    """The J matrices E_j, each P by P, as an operator on chaos coefficients.
+    """The J matrices E_j, each P by P, as an operator on chaos coefficients Phi (P, r).
 
-    For an exponential term E_j = T_j T_j' - I, where the sparse T_j expands psi(xi + a_j) in the basis. This equals
-    the sum over the term's Hermite coefficients up to twice the degree, without forming them.
+    The first are stacked in one matrix: the polynomials', and in a small basis all. The rest are `Shifts`.
     """
 
     def __init__(self, terms: Terms, indices: np.ndarray) -> None:
-        self.size = size = len(indices)
-        self.count, self._terms, self._indices = len(terms), terms, indices
-        self._polynomials = _triple_products(terms, indices, indices)
-        rows, columns, values = _shifts(terms.anchors, indices)
-        self._dense: np.ndarray | None = None
-        if self.count * size**2 <= DENSE_ENTRIES:
-            shifts = np.zeros((len(values), size, size))
-            shifts[:, rows, columns] = values
-            exponentials = shifts @ shifts.transpose(0, 2, 1) - np.eye(size)
-            self._dense = np.vstack([self._polynomials.toarray(), exponentials.reshape(-1, size)])
-        else:
-            offsets = size * np.arange(len(values))[:, None]
-            height = size * len(values)
-            stacked_rows, stacked_columns = (rows + offsets).ravel(), (columns + offsets).ravel()
-            self._shifts = sparse.csr_array((values.ravel(), (stacked_rows, stacked_columns)), (height, height))
-            self._transposes = sparse.csr_array(
-                (values.ravel(), (stacked_columns, np.tile(rows, len(values)))), (height, size)
-            )
-
-    def __call__(self, coefficients: np.ndarray) -> np.ndarray:
-        """E_j @ coefficients for every j: (P, r) -> (J, P, r)."""
-        shape = (-1, *coefficients.shape)
-        if self._dense is not None:
-            return (self._dense @ coefficients).reshape(self.count, *coefficients.shape)
-        polynomials = (self._polynomials @ coefficients).reshape(shape)
-        if len(polynomials) == self.count:
-            return polynomials
-        exponentials = (self._shifts @ (self._transposes @ coefficients)).reshape(shape)
-        exponentials -= coefficients
-        return np.concatenate([polynomials, exponentials]) if len(polynomials) else exponentials
+        self._terms, self._indices = terms, indices
+        self._shifts = Shifts(terms.anchors, indices) if len(terms.anchors) else None
+        self._stacked, self._count = _triple_products(terms, indices, indices), len(terms.indices)
+        if len(indices) <= DENSE_SIZE:
+            dense, identity = [self._stacked.toarray()], np.eye(len(indices))
+            if self._shifts is not None:
+                dense += list(self._shifts.products(identity, self._shifts.images(identity)))
+            self._stacked, self._count = np.vstack(dense), len(terms)
 
     def images(self, coefficients: np.ndarray) -> np.ndarray:
-        """What the next three methods need of some coefficients. It is linear in them, with a column for each."""
-        return self(coefficients)
+        """What the next two methods need of Phi. It is linear in Phi, and has the same columns."""
+        images = self._stacked @ coefficients
+        if self._shifts is None or self._count == len(self._terms):
+            return images
+        shifted = self._shifts.images(coefficients).reshape(-1, coefficients.shape[1])
+        return np.vstack([images, shifted]) if self._count else shifted
 
-    def products(self, coefficients: np.ndarray, images: np.ndarray, precision: type) -> np.ndarray:
+    def products(self, coefficients: np.ndarray, images: np.ndarray, precision: type = np.float64) -> np.ndarray:
         """Phi' E_j Phi, (J, r, r), in this `precision`."""
-        return np.matmul(coefficients.T.astype(precision, copy=False), images.astype(precision, copy=False))
+        stacked, shifted = self._split(images)
+        products = np.matmul(coefficients.T.astype(precision, copy=False), stacked.astype(precision, copy=False))
+        if self._shifts is None or shifted is None:
+            return products
+        return np.concatenate([products, self._shifts.products(coefficients, shifted)], dtype=precision)
 
     def apply(self, coefficients: np.ndarray, images: np.ndarray, blocks: np.ndarray) -> np.ndarray:
-        """The sum of E_j Phi B_j, in the precision of the `blocks` (J, r, r)."""
-        return np.matmul(images.astype(blocks.dtype, copy=False), blocks).sum(axis=0)
+        """The sum of E_j Phi B_j, to the precision of the `blocks` (J, r, r)."""
+        stacked, shifted = self._split(images)
+        forces = np.matmul(stacked.astype(blocks.dtype, copy=False), blocks[: self._count]).sum(axis=0)
+        if self._shifts is None or shifted is None:
+            return forces
+        return forces + self._shifts.apply(coefficients, shifted, blocks[self._count :])
 
-    def beyond(
-        self, margin: np.ndarray, coefficients: np.ndarray, images: np.ndarray, blocks: np.ndarray
-    ) -> np.ndarray:
+    def beyond(self, margin: np.ndarray, coefficients: np.ndarray, blocks: np.ndarray) -> np.ndarray:
         """The rows that this sum would have for the multi-indices in the `margin`."""
-        terms, count = self._terms, len(self._terms.indices)
-        forces = np.zeros((len(margin), coefficients.shape[1]))
+        count, forces = len(self._terms.indices), np.zeros((len(margin), coefficients.shape[1]))
         if count:
             pushed = np.matmul(coefficients, blocks[:count]).reshape(-1, coefficients.shape[1])
-            forces += _triple_products(terms, self._indices, margin).T @ pushed
-        indices, padded = np.vstack([self._indices, margin]), np.pad(coefficients, [(0, len(margin)), (0, 0)])
-        for chosen, weighted in few_at_a_time(some_terms(terms, count, len(terms)), indices, padded):
-            forces += np.matmul(weighted[:, self.size :], blocks[count:][chosen]).sum(axis=0)
-        return forces
+            forces += _triple_products(self._terms, self._indices, margin).T @ pushed
+        return forces if self._shifts is None else forces + self._shifts.beyond(margin, coefficients, blocks[count:])
+
+    def _split(self, images: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+        rows, rank, rest = self._stacked.shape[0], images.shape[1], len(self._terms) - self._count
+        stacked = images[:rows].reshape(self._count, len(self._indices), rank)
+        return stacked, images[rows:].reshape(-1, rest, rank) if rest else None
 
 
 def some_terms(terms: Terms, start: int, stop: int) -> Terms:
@@ -86,55 +73,12 @@ def some_terms(terms: Terms, start: int, stop: int) -> Terms:
     return replace(terms, indices=terms.indices[start:stop], anchors=anchors)
 
 
-def few_at_a_time(terms: Terms, indices: np.ndarray, coefficients: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
-    """Some of the terms, and their E_j @ coefficients. In a basis with its margin, all at once take gigabytes."""
-    numbers = coefficients.size + 3 * np.prod(indices + 1.0, axis=1).sum()  # of a product, and of a sparse T_j
-    step = max(1, int(PASSING_NUMBERS / numbers))
-    for start in range(0, len(terms), step):
-        some = some_terms(terms, start, start + step)
-        yield slice(start, start + step), GalerkinMatrices(some, indices)(coefficients)
-
-
 def chaos_coefficients(terms: Terms, indices: np.ndarray) -> np.ndarray:
     """E[c_j psi], (J, P)."""
     polynomials = chaos.keys(terms.indices)[:, None] == chaos.keys(indices)
-    exponentials = _monomials(terms.anchors, indices) * np.exp(-_log_factorials(indices) / 2)
+    exponentials = hermite_coefficients(terms.anchors, indices).T
     exponentials[:, ~indices.any(axis=1)] = 0
     return np.vstack([polynomials, exponentials])
-
-
-def _log_factorials(indices: np.ndarray) -> np.ndarray:
-    table = np.concatenate([[0], np.cumsum(np.log(np.arange(1, indices.max(initial=0) + 1)))])
-    return table[indices].sum(axis=1)
-
-
-def _monomials(anchors: np.ndarray, indices: np.ndarray) -> np.ndarray:
-    powers = anchors[:, :, None] ** np.arange(indices.max(initial=0) + 1)
-    values = np.ones((len(anchors), len(indices)))
-    for inputs, degrees in zip(*map(np.transpose, chaos.nonzero_entries(indices))):
-        values *= powers[:, inputs, degrees]
-    return values
-
-
-def _shifts(anchors: np.ndarray, indices: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Rows, columns and values (J, entries) of T_j[alpha, gamma] = sqrt(alpha! / gamma!) a_j^delta / delta!.
-
-    Here delta = alpha - gamma; both are in the basis because it is downward closed.
-    """
-    keys, steps = chaos.keys(indices), chaos.key_steps(indices.shape[1])
-    rows, lowered = np.arange(len(indices)), np.zeros(len(indices), dtype=np.int64)
-    for inputs, degrees in zip(*map(np.transpose, chaos.nonzero_entries(indices * anchors.any(axis=0)))):
-        copies = degrees[rows] + 1
-        drop = np.arange(copies.sum()) - np.repeat(np.cumsum(copies) - copies, copies)
-        rows = np.repeat(rows, copies)
-        lowered = np.repeat(lowered, copies) + drop * steps[inputs[rows]]
-    columns, delta = chaos.find(keys, keys[rows] - lowered), chaos.find(keys, lowered)
-    logs = _log_factorials(indices)
-    return (
-        rows,
-        columns,
-        np.exp((logs[rows] - logs[columns]) / 2 - logs[delta]) * _monomials(anchors, indices)[:, delta],
-    )
 
 
 @cache

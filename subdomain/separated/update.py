@@ -57,7 +57,7 @@ class Update:
     def margin_forces(self) -> dict[int, np.ndarray]:
         """For the first holder: what its terms add to the system's rows in the margin of the chaos basis."""
         factors = self._factors
-        forces = factors.galerkin.beyond(factors.margin(), factors.coefficients, factors.images, self._fluctuations())
+        forces = factors.galerkin.beyond(factors.margin(), factors.coefficients, self._fluctuations())
         return {factors.deal.parts[0]: forces}
 
     def margin_gains(self, forces: dict[int, np.ndarray], coupling: Rows) -> np.ndarray:

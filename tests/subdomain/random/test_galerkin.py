@@ -9,8 +9,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.polynomial import hermite_e, legendre
 
-from sepfeti.subdomain.random import chaos, galerkin
+from sepfeti.subdomain.random import chaos, galerkin, shifts
 from sepfeti.subdomain.random.terms import Terms
+
+
+def matrices(terms, indices):
+    own, identity = galerkin.GalerkinMatrices(terms, indices), np.eye(len(indices))
+    return own.products(identity, own.images(identity))
 
 
 def gauss(families, points=24):
@@ -57,8 +62,8 @@ def test_matrices_equal_quadrature(families, seed, dense):
     values = np.hstack([numpy_basis(families, terms.indices, xi), np.exp(xi @ anchors.T - (anchors**2).sum(1) / 2) - 1])
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(galerkin, "DENSE_ENTRIES", 10**9 * dense)
-        found = galerkin.GalerkinMatrices(terms, indices)(np.eye(len(indices)))
+        patch.setattr(galerkin, "DENSE_SIZE", 10**9 * dense)
+        found = matrices(terms, indices)
     assert np.allclose(found, (basis.T * (weights * values.T)[:, None]) @ basis, atol=1e-10)
     assert np.allclose(galerkin.chaos_coefficients(terms, indices), (weights * values.T) @ basis, atol=1e-10)
     assert np.allclose(chaos.evaluate(families, indices, xi), basis)
@@ -69,19 +74,19 @@ def test_an_exponential_equals_its_hermite_expansion_to_twice_the_degree():
     families, anchor = ("normal", "normal"), np.array([[0.7, -0.4]])
     indices, expansion = chaos.total_degree(2, 3), chaos.total_degree(2, 6)[1:]
     coefficients = [np.prod([a**n / math.sqrt(math.factorial(n)) for a, n in zip(anchor[0], i)]) for i in expansion]
-    identity = np.eye(len(indices))
-    by_terms = galerkin.GalerkinMatrices(Terms(families, expansion, anchor[:0]), indices)(identity)
-    direct = galerkin.GalerkinMatrices(Terms(families, expansion[:0], anchor), indices)(identity)
+    by_terms = matrices(Terms(families, expansion, anchor[:0]), indices)
+    direct = matrices(Terms(families, expansion[:0], anchor), indices)
     assert np.allclose(direct[0], np.tensordot(coefficients, by_terms, 1), atol=1e-13)
 
 
-def test_terms_taken_a_few_at_a_time_give_the_same_products(monkeypatch):
-    rng, indices = np.random.default_rng(0), chaos.total_degree(2, 3)
-    terms = Terms(("normal", "normal"), indices[1:4], 0.3 * rng.standard_normal((4, 2)))
-    coefficients = rng.standard_normal((len(indices), 3))
-    monkeypatch.setattr(galerkin, "PASSING_NUMBERS", 300)
-    pieces, found = list(galerkin.few_at_a_time(terms, indices, coefficients)), np.zeros((7, *coefficients.shape))
-    for chosen, products in pieces:
-        found[chosen] += products
-    assert len(pieces) == 4
-    np.testing.assert_allclose(found, galerkin.GalerkinMatrices(terms, indices)(coefficients), atol=1e-13)
+@pytest.mark.parametrize(("dense", "passing"), [(100, 1e6), (0, 1e6), (0, 300)])
+def test_the_sum_over_the_terms_is_that_of_the_matrices_in_the_basis_and_its_margin(monkeypatch, dense, passing):
+    rng, indices = np.random.default_rng(0), chaos.total_degree(3, 3)[:14]
+    terms, margin = Terms(("normal",) * 3, indices[1:6], 0.3 * rng.standard_normal((4, 3))), chaos.margin(indices)
+    coefficients, blocks = rng.standard_normal((len(indices), 3)), rng.standard_normal((9, 3, 3))
+    wanted = np.sum(matrices(terms, np.vstack([indices, margin]))[:, :, :14] @ coefficients @ blocks, axis=0)
+    monkeypatch.setattr(galerkin, "DENSE_SIZE", dense)
+    monkeypatch.setattr(shifts, "PASSING_NUMBERS", passing)
+    own = galerkin.GalerkinMatrices(terms, indices)
+    found = [own.apply(coefficients, own.images(coefficients), blocks), own.beyond(margin, coefficients, blocks)]
+    np.testing.assert_allclose(np.vstack(found), wanted, atol=1e-12)
