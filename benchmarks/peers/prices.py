@@ -27,11 +27,13 @@ LONG = 10.0  # seconds: a solve that takes longer is timed only once
 GAMG = "gamg"
 
 
-def steps(name: str, cells: int, degrees: Sequence[int] = (), petsc_python: str | None = None) -> dict[str, Any]:
+def steps(
+    name: str, cells: int, degrees: Sequence[int] = (), petsc_python: str | None = None, only: Sequence[str] = ()
+) -> dict[str, Any]:
     """CPU seconds: under "solvers" those of each solver, and under "products" those of full Galerkin's `degrees`."""
     body = Undivided.named(name, cells)
     xi, solvers = chaos.sample(body.families, 2, np.random.default_rng(0)), {}
-    for solver in direct.suited(body):
+    for solver in only or direct.suited(body):
         solvers[solver], solution = _direct(body, solver, xi[0])
     if petsc_python:
         solvers[GAMG] = _multigrid(body, petsc_python, xi, solution)

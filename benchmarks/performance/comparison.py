@@ -37,7 +37,7 @@ CHECKS = {
 
 def compare(row: str, options: Options) -> Row:
     case = BENCHMARKS[row]
-    priced = Prices.measure(case, options.petsc_python)
+    priced = Prices.measure(case, sorted({count.order for count in case.counts(GALERKIN)}), options.petsc_python)
     found: Row = {"solvers": priced.solvers, "unknowns": priced.unknowns, "inputs": priced.inputs}
     multilevel = _multilevel(case, options.pilot)
     for key, tolerance in {"fine": TOLERANCE, **({} if case.large else {"rough": ROUGH})}.items():
@@ -192,7 +192,7 @@ def plot(kept: dict[str, Row], path: Path) -> None:
 def check_price(row: str, options: Options) -> Row:
     name, method, order = CHECKS[row]
     case = BENCHMARKS[name]
-    priced = Prices.measure(case, None)  # with the direct solvers, which the whole run has
+    priced = Prices.measure(case, [order] * (method == GALERKIN), None, ["multifrontal"])
     ladder = [count for count in case.counts(method) if count.order == order]
     count = next(count for count in ladder if count.error < 1.1 * min(other.error for other in ladder))
     return run_whole(case, count, priced) | {"price": priced.seconds(count), "coarse_error": count.error}

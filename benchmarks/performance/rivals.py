@@ -2,6 +2,7 @@
 
 import sys
 import tempfile
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -51,9 +52,11 @@ class Prices:
     inputs: int
 
     @classmethod
-    def measure(cls, case: Benchmark, petsc_python: str | None) -> "Prices":
-        degrees = sorted({count.order for count in case.counts(GALERKIN)})
-        found = prices.call(prices.steps, case.name, case.cells, degrees, petsc_python)
+    def measure(
+        cls, case: Benchmark, degrees: list[int], petsc_python: str | None, only: Sequence[str] = ()
+    ) -> "Prices":
+        """With all solvers that suit the case, or `only` some."""
+        found = prices.call(prices.steps, case.name, case.cells, degrees, petsc_python, only)
         return cls(**found | {"products": dict(zip(degrees, found["products"]))})
 
     def seconds(self, count: Count) -> float:
