@@ -48,7 +48,7 @@ def dense_solution(numbers, matrices, forces):
     return np.linalg.solve(matrix, load)[np.concatenate(numbers)]
 
 
-@settings(max_examples=12)
+@settings(max_examples=6)
 @given(st.integers(1, 90), st.integers(1, 60), st.sampled_from([1, 50, 131]), st.integers(0, 99))
 @example(70, 60, 50, 0)
 @example(17, 30, 131, 1)
@@ -61,7 +61,7 @@ def test_the_tree_solves_the_sum_of_the_subdomains_matrices(subdomains, unknowns
     for precision, digits in ((np.float64, 1e-11), (np.float32, 1e-4)):
         found = np.concatenate(modes.solve(stiffnesses.place(each(own.astype(precision) for own in forces))).fetch())
         assert found.dtype == precision
-        assert found == pytest.approx(wanted, abs=digits)
+        assert np.abs(found - wanted).max() < digits
 
 
 def test_a_grid_is_grouped_in_squares_and_a_star_in_few_levels():

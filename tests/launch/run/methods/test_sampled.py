@@ -31,6 +31,7 @@ import sepfeti
 from sepfeti.coordinator import tuning
 from sepfeti.coordinator.sampled import levels
 from sepfeti.interface.processes import Processes
+from sepfeti.interface.steps import Crew
 from sepfeti.interface.team import Team
 from sepfeti.launch.run import driver
 from sepfeti.launch.run.methods.prospects import Prospects
@@ -190,7 +191,7 @@ def test_a_run_spends_the_samples_that_it_may_before_it_gives_up(tmp_path):
 @pytest.mark.parametrize("ladder", ["bases", "feti"])
 def test_nothing_as_large_as_a_subdomain_travels_between_the_set_up_and_the_file(ladder, tmp_path, monkeypatch):
     """A subdomain has 21 by 21 nodes. Large counts of draws are multiples of 32."""
-    lengths, seen, work = [], [], Team._work
+    lengths, seen, work, collect = [], [], Team._work, Crew.collect
 
     class Looker(pickle.Pickler):
         def persistent_id(self, item):
@@ -202,7 +203,8 @@ def test_nothing_as_large_as_a_subdomain_travels_between_the_set_up_and_the_file
 
     monkeypatch.setattr(tuning, "SAMPLED_NODES", 60)
     monkeypatch.setattr(tuning, "FEWEST_SAMPLED_NODES", (20, 20))
-    monkeypatch.setattr(Team, "_work", lambda self, tasks: looked_at(work(self, looked_at(tasks))))
+    monkeypatch.setattr(Team, "_work", lambda self, *orders: looked_at(work(self, *looked_at(orders))))
+    monkeypatch.setattr(Crew, "collect", lambda self, carriage: looked_at(collect(self, carriage)))
     case = sepfeti.make_case(on_ladder(ladder, corner(cells=20), tolerance=0.2))
     record = driver.run(case, Processes(), report=lambda *_: seen.append(len(lengths)), output=tmp_path / "result.h5")
     assert record.converged
