@@ -20,6 +20,7 @@ BASES_SECONDS = 2e-5  # of a solve in the local bases, for each subdomain; measu
 CONTROL_SHARE = 0.2  # times the cube of the spread: the share of plain samples that is left with the linear control
 SAMPLE_MARGIN = 5.0  # what the margin of the error estimate usually does to the number of samples
 DOUBT = 4  # the guessed times are no better than this factor, so a way that is dearer by less may yet be taken
+MANY_INPUTS = 10  # of a region; with fewer its basis is small, and a solve there is sure to be cheap
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,8 @@ def _ladders(prospects: Prospects) -> tuple[Course, ...]:
     on_mesh: Course = "undivided" if prospects.fits else "feti"
     if not prospects.tries_bases:
         return (on_mesh,)
-    close = prospects.undivided_seconds < DOUBT * BASES_SECONDS * len(prospects.region_of)
+    dearness = sum(min(1, max(len(prospects.models[g].families), 2) / MANY_INPUTS) for g in prospects.region_of)
+    close = prospects.undivided_seconds < DOUBT * BASES_SECONDS * dearness
     return ("bases", on_mesh) if close or prospects.spread >= tuning.WIDE_SPREAD else ("bases",)
 
 
