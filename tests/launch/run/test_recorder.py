@@ -37,6 +37,7 @@ TABLE = corner((0.3, 0.4), method="separated", tolerance=3e-2)
 
 
 @pytest.mark.mpi
+@pytest.mark.slow
 def test_the_owners_write_and_process_0_takes_over_from_one_that_fails(tmp_path):
     written = json.loads(commands.python(SOLVE, json.dumps(TABLE), processes=3, cwd=tmp_path).stdout)
     found = {mishap: [own[mishap] for own in written] for mishap in written[0]}
