@@ -203,9 +203,13 @@ class _Shares:
                 strengths = np.where(anchors.any(axis=0), np.sqrt(np.mean(anchors**2, axis=0)), strengths)
         polynomials = expected_polynomials(strengths, solver.tolerance, solver.degree)
         size = polynomials * math.ceil(len(model.stiffness_terms) / holders)
-        margin = min(size * (1 + len(strengths) / 4) * (self._rank + GALERKIN_NUMBERS), PASSING_NUMBERS)
+        margin = size * (1 + len(strengths) / 4) * (self._rank + GALERKIN_NUMBERS)
         held = size * (HELD_PRODUCTS * self._rank + GALERKIN_NUMBERS)
-        return NUMBER * held, NUMBER * PASSING_PRODUCTS * size * self._rank, NUMBER * 3 * margin
+        return (
+            NUMBER * held,
+            NUMBER * PASSING_PRODUCTS * size * self._rank,
+            NUMBER * min(3 * margin, 1.5 * PASSING_NUMBERS),
+        )
 
     def bases(self) -> Footprint:
         """A batch is either in the bases or on the mesh."""
