@@ -43,9 +43,10 @@ def inspect_case(case: Case) -> Iterator[str]:
 def findings(found: Inventory, sizing: Sizing) -> Iterator[str]:
     case = found.case
     if found.mesh is not None and case.mesh is not None:
-        cells = " and ".join(f"{len(block):,} {kind}" for kind, block in found.mesh.cells.items())
+        nodes, counts = found.mesh.counts
+        cells = " and ".join(f"{count:,} {kind}" for kind, count in counts.items())
         low, high = map(position, found.mesh.bounds)
-        yield f"Mesh: {counted(len(found.mesh.points), 'node')}, {cells} cells, from {low} to {high}"
+        yield f"Mesh: {counted(nodes, 'node')}, {cells} cells, from {low} to {high}"
         if case.mesh.file is not None:
             yield from _groups(found.mesh)
         yield f"Physics: {physics_words(case, found.mesh.dim)}"
@@ -95,7 +96,7 @@ def _ties(found: Inventory) -> Iterator[str]:
 
 
 def _quantities(found: Inventory) -> Iterator[str]:
-    body = Body(found.pieces)
+    body = Body(list(found.pieces))
     yield f"Supports: {counted(int(body.prescribed(found.case).sum()), 'fixed unknown')}; no rigid motion is left"
     yield from variable_lines(found.case)
     for quantity in found.case.quantities:

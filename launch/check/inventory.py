@@ -14,8 +14,9 @@ from sepfeti.launch.run.supply import join
 from sepfeti.problem.case.case import Case
 from sepfeti.problem.mesh.mesh import Mesh
 from sepfeti.problem.mesh.piece import Piece
+from sepfeti.problem.partition.division import Pieces, divide
 from sepfeti.problem.partition.joints.joints import Bond
-from sepfeti.problem.partition.partition import split
+from sepfeti.problem.partition.partition import Partition
 from sepfeti.subdomain.fem.discretise import discretise
 from sepfeti.subdomain.fem.loads import measure_forces
 from sepfeti.subdomain.fem.modelling import model_region
@@ -34,7 +35,7 @@ class Inventory:
 
     case: Case
     mesh: Mesh | None
-    pieces: list[Piece]
+    pieces: Sequence[Piece]
     models: list[RegionModel]
     unknowns: int
     shape: Shape
@@ -74,7 +75,7 @@ class Inventory:
 
 def take_inventory(case: Case, in_pieces: bool = False) -> Inventory:
     """Read and divide the mesh and work out the fields, and read the matrices."""
-    partition = split(case) if case.mesh else None
+    partition = divide(case) if case.mesh else None
     if partition:
         case = partition.case
         measure_forces(case, partition)
@@ -84,14 +85,14 @@ def take_inventory(case: Case, in_pieces: bool = False) -> Inventory:
     points = [partition.mesh.points[nodes] for nodes in partition.boundary_nodes] if partition else []
     joints = {g: joint_words(assembly, g) for g in systems} if partition and assembly else {}
     models = [
-        model_region(case, g, partition.region_piece(g))
+        model_region(case, g, Pieces(partition).of_region(g))
         if partition and g not in systems
         else given_model(case, g, systems[g])
         for g in range(len(case.regions))
     ]
     given = {own.region: given_problem(case, own, systems[own.region]) for own in pieces if own.region in systems}
     notes = list(dict.fromkeys([*body_notes, *model_notes(models, separated=False)]))
-    more = points, joints, partition.joints.bonds if partition else (), body_notes, in_pieces
+    more = points, joints, partition.joints.bonds if isinstance(partition, Partition) else (), body_notes, in_pieces
     found = Inventory(case, mesh, pieces, models, unknowns, shape, notes, given, *more)
     if assembly:
         require_rigid(assembly, found.borders)

@@ -1,5 +1,6 @@
 """How the owners come by their pieces. Each way is a function that deals the subdomains and gives a `Supply`."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +18,7 @@ from sepfeti.problem.mesh.piece import Piece
 from sepfeti.problem.partition.boxes.excerpt import BoxPartition
 from sepfeti.problem.partition.boxes.plan import BoxPlan
 from sepfeti.problem.partition.boxes.search import OwnBox
+from sepfeti.problem.partition.division import Pieces
 from sepfeti.problem.partition.partition import Partition, split
 from sepfeti.problem.partition.planes import embodied
 from sepfeti.problem.readers.matrices.system import Nodes, System
@@ -123,19 +125,20 @@ def from_whole_mesh(case: Case, team: Team) -> Supply:
 class JoinedBody(NamedTuple):
     """All the pieces, in one process."""
 
-    pieces: list[Piece]
+    pieces: Sequence[Piece]
     unknowns: int
     shape: Shape
     notes: list[str]
     assembly: Assembly | None = None  # if some regions are given as matrices
 
 
-def join(case: Case, partition: Partition | None, given: dict[int, Nodes]) -> JoinedBody:
+def join(case: Case, partition: Partition | BoxPartition | None, given: dict[int, Nodes]) -> JoinedBody:
     """The body of a divided mesh and of the regions that are `given` as matrices, either of which may be missing."""
     if partition and not given:
-        pieces = list(map(partition.piece, range(len(partition.regions))))
-        unknowns = len(partition.mesh.points) * partition.components
+        pieces: Sequence[Piece] = Pieces(partition) if isinstance(partition, BoxPartition) else list(Pieces(partition))
+        unknowns = partition.mesh.counts[0] * partition.components
         return JoinedBody(pieces, unknowns, mesh_shape(case, partition), list(partition.notes))
+    assert not isinstance(partition, BoxPartition)
     assembly = Assembly(case, given, partition)
     pieces = list(assembly.pieces())
     _refuse_quantities(case, pieces)

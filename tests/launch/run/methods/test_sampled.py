@@ -189,7 +189,7 @@ def test_a_run_spends_the_samples_that_it_may_before_it_gives_up(tmp_path):
 
 
 @pytest.mark.parametrize("ladder", ["bases", "feti"])
-def test_nothing_as_large_as_a_subdomain_travels_between_the_set_up_and_the_file(ladder, tmp_path, monkeypatch):
+def test_nothing_as_large_as_a_subdomain_travels_after_the_set_up(ladder, tmp_path, monkeypatch):
     """A subdomain has 21 by 21 nodes. Large counts of draws are multiples of 32."""
     lengths, seen, work, collect = [], [], Team._work, Crew.collect
 
@@ -208,7 +208,7 @@ def test_nothing_as_large_as_a_subdomain_travels_between_the_set_up_and_the_file
     case = sepfeti.make_case(on_ladder(ladder, corner(cells=20), tolerance=0.2))
     record = driver.run(case, Processes(), report=lambda *_: seen.append(len(lengths)), output=tmp_path / "result.h5")
     assert record.converged
-    assert 21**2 in lengths[seen[-1] :]
+    assert 21**2 not in lengths[seen[-1] :]
     assert 20 <= max(length for length in lengths[seen[0] : seen[-1]] if length % 32) < 21**2 / 2
 
 
