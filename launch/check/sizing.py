@@ -20,7 +20,7 @@ from sepfeti.launch.check.polynomials import expected_polynomials
 from sepfeti.launch.run.demands import aimed, has_demands
 from sepfeti.launch.run.methods.by_feti import feti_batch
 from sepfeti.launch.run.methods.in_bases import mesh_batch
-from sepfeti.launch.run.summary import LITTLE, SMALL_SOLVE
+from sepfeti.launch.run.summary import LITTLE, SMALL_SOLVE, glances
 from sepfeti.problem.case.case import Case
 from sepfeti.problem.mesh.piece import Piece
 from sepfeti.problem.partition.boxes.plan import plan_boxes
@@ -99,7 +99,8 @@ class Sizing:
             peaks += np.bincount(owners, own.kept, processes) + own.copy * (processes > self.subdomains + 1)
             peaks[0] += own.coordinator + self.answers
             largest = np.maximum(largest, peaks + own.everywhere)
-        largest[0] = max(largest[0], self.mesh, self.closing + LEFT_OVER * largest[0])
+        closing = self.closing * glances(self.unknowns, processes, gathered=self.answers > 0)
+        largest[0] = max(largest[0], self.mesh, closing + LEFT_OVER * largest[0])
         return (INTERPRETER + largest).astype(np.int64)
 
     def memory(self, processes: int) -> int:

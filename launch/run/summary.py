@@ -20,6 +20,12 @@ SHOWN = 12
 LITTLE = 0.5  # of a field's variance: with less, the effect on the quantities is worth its time in every run
 MISSED, ROUGH = "  TOLERANCE NOT MET", "  ROUGH: give it a tolerance"
 SMALL_SOLVE, BRIEF_SECONDS = 2e-3, 0.2  # With solves this quick, any quantity gets so long.
+LARGEST_GLANCE = 1_000_000  # unknowns
+
+
+def glances(unknowns: int, processes: int, gathered: bool) -> bool:
+    """Whether process 0 reads the quantities off the result, for which it puts the whole mesh together."""
+    return processes == 1 or unknowns <= LARGEST_GLANCE or gathered
 
 
 def exit_status(run: "RunRecord") -> int:
@@ -41,14 +47,17 @@ def summary(run: "RunRecord", files: RunFiles, stop_reason: str, seconds: float)
     yield f"{verdict[run.status]}{rank}: {figures}."
     if run.status != "converged" and run.message:
         yield f"  {run.message}"
-    if run.case.quantities:
+    solution, gathered = None, bool(run.quantities or run.fields)
+    if run.case.quantities and glances(run.profile["unknowns"], len(run.profile["processes"]), gathered):
         from sepfeti.solution.solution import glance
 
         solution = glance(files.result)
         yield from _answers(run, solution)
+    elif run.case.quantities:
+        yield _left_to_report([own.name for own in run.case.quantities])
     for name, field in run.fields.items():
         yield f"  the {name} in every cell: error estimate {field.error:.1e}"
-    if run.case.quantities and any(" variance" in note for note in run.notes):
+    if solution is not None and any(" variance" in note for note in run.notes):
         yield from _truncation(solution)
     yield f"Wrote {files.result}. Next: sepfeti report {shlex.quote(str(files.result))}"
 
@@ -82,7 +91,11 @@ def _answers(run: "RunRecord", solution: "Solution") -> Iterator[str]:
             yield from (f"  {'' if number else own.name:{width}}  {line}" for number, line in enumerate(lines))
             shown += [own.name] * bool(lines)
     if others := [own.name for own in run.case.quantities if own.name not in shown]:
-        yield f"  in the report: {textwrap.shorten(', '.join(others), 100, placeholder=' ...')}"
+        yield _left_to_report(others)
+
+
+def _left_to_report(names: list[str]) -> str:
+    return f"  in the report: {textwrap.shorten(', '.join(names), 100, placeholder=' ...')}"
 
 
 def _truncation(solution: "Solution") -> Iterator[str]:
