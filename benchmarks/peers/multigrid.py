@@ -63,10 +63,7 @@ def main(path: str) -> None:
     for prefix, options in SETTINGS.items():
         for key, value in options.items():
             PETSc.Options(prefix)[key] = value
-    seconds, error = min(timed(PETSc, given, prefix) for prefix in SETTINGS)
-    if seconds == np.inf:
-        raise SystemExit(f"GAMG did not converge in {MOST_ITERATIONS} iterations")
-    print(seconds, error)
+    print(*min(timed(PETSc, given, prefix) for prefix in SETTINGS))
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -72,8 +73,9 @@ def _multigrid(body: Undivided, python: str, xi: np.ndarray, exact: np.ndarray) 
         path = Path(folder, "system.npz")
         matrices = {"indptr": pattern.indptr, "indices": pattern.indices, "data": data, "components": body.components}
         np.savez(path, load=body.load, exact=exact, modes=_rigid_modes(body), **matrices)
-        done = subprocess.run([python, "-P", multigrid.__file__, path], stdout=subprocess.PIPE, text=True, check=True)
-    seconds, error = map(float, done.stdout.split())
+        # With Python's own copy of the environment, which lacks what an MPI started in this process has added.
+        printed = subprocess.check_output([python, "-P", multigrid.__file__, path], env=os.environ)
+    seconds, error = map(float, printed.split())
     return {"solve": assembly + seconds, "error": error}
 
 

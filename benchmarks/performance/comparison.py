@@ -152,6 +152,8 @@ def _solves(found: Row, clock: str, barred: str = "") -> str:
 def _solve(solvers: Row, name: str) -> str:
     if name not in solvers:
         return "not tried"
+    if solvers[name]["solve"] == np.inf:
+        return "did not converge"
     text = duration(solvers[name]["solve"])
     text = f"**{text}**" if name == min(solvers, key=lambda other: solvers[other]["solve"]) else text
     return text + (f", to {small(solvers[name]['error'])}" if "error" in solvers[name] else "")
