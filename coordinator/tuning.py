@@ -16,6 +16,7 @@ FEWEST_SAMPLED_NODES = 4, 24  # in one subdomain, among many and among few
 MAX_SOLVE_STEPS = 300  # of conjugate gradients; a wide spread needs dozens
 FAST_SHRINK, CALM_STEPS = 0.3, 3  # steps that shrink more slowly may hide a long way, so several must be small
 DESCENT_ROUNDING = 1e-28  # of the first residual's energy: what is left below it is rounding
+CLEAR_ENERGY = 8  # times its own rounding error; steps by a fainter energy have the wrong length, and run away
 
 # The local bases
 

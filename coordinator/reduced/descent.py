@@ -43,7 +43,8 @@ def descend(
     def precondition() -> tuple[Remote[np.ndarray], np.ndarray]:
         forces = descent.keep(DescentRole.forces)
         amplitudes = modes.solve(forces if inverse is None else forces.apply(np.matmul, inverse.here))
-        return amplitudes, np.maximum(per_system(descent.total(DescentRole.energy, amplitudes.here)), 0)
+        energy, rounding = per_system(descent.total(DescentRole.energy, amplitudes.here))
+        return amplitudes, np.where(energy > tuning.CLEAR_ENERGY * np.sqrt(rounding), energy, 0)
 
     amplitudes, energy = precondition()
     previous, floor = np.zeros_like(energy), tuning.DESCENT_ROUNDING * energy

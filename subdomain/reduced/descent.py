@@ -37,9 +37,14 @@ class Descent:
         return self._residual[self._modes].copy()
 
     def energy(self, amplitudes: np.ndarray) -> np.ndarray:
-        """Of the preconditioned residual, which has these `amplitudes` on the modes."""
-        on_modes = np.einsum("ij,ij->j", amplitudes, self._residual[self._modes], dtype=float)
-        return on_modes + np.einsum("ij,ij->j", self._correction, self._residual[self._bubbles])
+        """Of the preconditioned residual, with these `amplitudes` on the modes, and its squared rounding: (2, columns).
+
+        The forces on the modes do not fade as the steps go on. They only come to cancel the neighbours'.
+        """
+        works = amplitudes * self._residual[self._modes]
+        interior = np.einsum("ij,ij->j", self._correction, self._residual[self._bubbles])
+        rounding = np.finfo(works.dtype).eps * np.abs(works).sum(axis=0, dtype=float)
+        return np.array([works.sum(axis=0, dtype=float) + interior, rounding**2])
 
     def turn(self, amplitudes: np.ndarray, memory: np.ndarray, measured: bool) -> np.ndarray:
         """Form the next direction. Returns its curvature and, if `measured`, its squared size: (2, columns)."""

@@ -60,3 +60,13 @@ def test_solves_reach_the_accuracy_asked_for(core, accuracy, guessed):
     exact = core.dense.solve(core, inputs(batch))
     error = strip.relative(core.on_mesh(found.fetch()).T - exact.mean(axis=0), exact - exact.mean(axis=0))
     assert accuracy / 1000 < error < 1.5 * accuracy
+
+
+def test_steps_past_the_solution_leave_it_where_it_is(core):
+    batch = core.bases.sampler.draw(BASIS, 0, 64)
+    start = core.bases.solve(batch, None, 1e-9, core.bases.scales)
+    descent = core.bases.workers.keep(WorkerRole.solve, batch.draws.here, start.here)
+    *_, last = islice(descend(descent, core.bases.modes), 120)
+    assert not last.gain.any()
+    found = core.on_mesh(descent.ask(DescentRole.solution, 1.0)).T
+    assert strip.relative(found, core.dense.solve(core, inputs(batch))) < 1e-11

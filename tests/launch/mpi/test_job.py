@@ -42,7 +42,7 @@ def test_a_serial_command_is_done_once(tmp_path):
     "fault",
     [
         ("sepfeti.launch.run.owner", "Subdomain", "factorise", "error", "12"),
-        pytest.param(("sepfeti.launch.run.owner", "Subdomain", "geometry", "exit", "2"), marks=pytest.mark.slow),
+        pytest.param(("sepfeti.launch.run.owner", "Subdomain", "outline", "exit", "2"), marks=pytest.mark.slow),
         pytest.param(("sepfeti.launch.run.driver", "", "run", "exit", "1"), marks=pytest.mark.slow),
         pytest.param(("sepfeti.problem.case.casefile", "", "read_case", "error", "0"), marks=pytest.mark.slow),
     ],
