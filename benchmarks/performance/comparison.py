@@ -120,12 +120,12 @@ def comparison_tables(kept: dict[str, Row]) -> dict[str, str]:
         "Method": own(lambda run: f"rank {run['rank']}" if run["method"] == "separated" else run["method"]),
         "True error": own(lambda run: small(run["error"]) + (f" ± {small(run['noise'])}" if run["noise"] else "")),
         "**Cost in solves**": lambda found: _solves(found, "cpu_seconds"),
-        "The same without start-up and writing": lambda found: _solves(found, "inner_seconds"),
+        "The same without start-up": lambda found: _solves(found, "inner_seconds"),
         "Cost in direct solves": lambda found: _solves(found, "cpu_seconds", barred=prices.GAMG),
     }
     details = {
         "Its time over sepfeti's": lambda found: _lead(found["fine"], REDUCED_BASIS),
-        "The same without start-up and writing": lambda found: _lead(found["fine"], REDUCED_BASIS, "inner_seconds"),
+        "The same without start-up": lambda found: _lead(found["fine"], REDUCED_BASIS, "inner_seconds"),
         "Its time and memory": basis(_time_and_memory),
         "What it is told": basis(lambda run: run["setting"]),
         "Its solver": basis(lambda run: SOLVERS[run["solver"]]),

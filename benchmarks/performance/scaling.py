@@ -79,7 +79,7 @@ def accounting_table(kept: dict[str, Row]) -> dict[str, str]:
 
 
 def peak_memories(row: str, options: Options) -> Row:
-    """Each process's peak from its start to its end. That in a result's profile leaves out the writing."""
+    """Each process's peak from its start to its end. That in a result's profile leaves out the closing lines."""
     name, settings, processes = LARGE[row]
     try:
         return {"peaks": peaks.measure(CASES / f"{name}.toml", settings, processes)["peaks"]}
