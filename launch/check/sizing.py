@@ -40,6 +40,7 @@ SAMPLING_PROCESSES = 8  # advised at least, where samples are dealt out: any num
 BASES_ARRAYS, MESH_ARRAYS, DEALT_ARRAYS = 6, 8, 3
 # Of a stochastic update, in arrays of terms by polynomials by rank: held, and on top for a moment.
 HELD_PRODUCTS, PASSING_PRODUCTS = 2, 4
+USUAL_DEGREE = 4  # of a chaos basis, for a share that is then doubled
 GALERKIN_NUMBERS = 48  # in the sparse Galerkin matrices, for each term and polynomial
 MODES_FILL = 6  # numbers for each pair of a subdomain's interface modes and each doubling of the subdomains
 INTERFACE_NUMBERS, GLUING_NUMBERS = 400, 60  # for each interface unknown: on its owner for PCPG, and on process 0
@@ -203,7 +204,9 @@ class _Shares:
             if len(anchors):
                 strengths = np.where(anchors.any(axis=0), np.sqrt(np.mean(anchors**2, axis=0)), strengths)
         polynomials = expected_polynomials(strengths, solver.tolerance, solver.degree)
-        size = polynomials * math.ceil(len(model.stiffness_terms) / holders)
+        # An exponential term acts on the polynomials that have others above them: of degree p in d inputs, p / (p + d).
+        terms, inner = model.stiffness_terms, min(1, 2 * USUAL_DEGREE / (USUAL_DEGREE + len(strengths)))
+        size = polynomials * math.ceil((len(terms.indices) + inner * len(terms.anchors)) / holders)
         margin = size * (1 + len(strengths) / 4) * (self._rank + GALERKIN_NUMBERS)
         held = size * (HELD_PRODUCTS * self._rank + GALERKIN_NUMBERS)
         return (
