@@ -33,6 +33,7 @@ from sepfeti.subdomain.random.shifts import PASSING_NUMBERS
 from sepfeti.subdomain.solvers.choose import memory_estimate
 
 INTERPRETER = 128e6  # Python, NumPy, SciPy, HDF5 and MPI
+PEER_BYTES, FEW_PEERS, MOST_PEERS = 4e5, 9, 128  # of MPI's, for each process beyond a few, up to a node's worth
 MODULES = 15e6  # more, with which process 0 reads a mesh or answers the quantities
 NUMBER = 8  # bytes
 SAMPLING_PROCESSES = 8  # advised at least, where samples are dealt out: any number works, and this is a modest request
@@ -102,7 +103,8 @@ class Sizing:
             largest = np.maximum(largest, peaks + own.everywhere)
         closing = self.closing * glances(self.unknowns, processes, gathered=self.answers > 0)
         largest[0] = max(largest[0], self.mesh, closing + LEFT_OVER * largest[0])
-        return (INTERPRETER + largest).astype(np.int64)
+        peers = PEER_BYTES * (np.clip(processes, FEW_PEERS, MOST_PEERS) - FEW_PEERS)
+        return (INTERPRETER + peers + largest).astype(np.int64)
 
     def memory(self, processes: int) -> int:
         """The peak of the largest among this many processes."""
